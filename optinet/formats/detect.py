@@ -102,19 +102,17 @@ def _fabric(table: Table) -> Reading | None:
     best = max(readings, key=lambda reading: reading.strength)
     found = _as("fabric", readings)
     if best.name == "adjacency":
-        is_named = adjacency.is_named_so(table)
-        return (
-            found.given(Strength.STATED, "it calls itself an adjacency matrix")
-            if is_named
-            else None
-        )
+        stated = found.given(Strength.STATED, "it calls itself an adjacency matrix")
+        return stated if adjacency.is_named_so(table) else None
     if best.name != "edge-list":
         return found
     if _demand_word(table):
         return None
-    if best.strength == Strength.STATED:
-        return found
+    return found if best.strength == Strength.STATED else _bare_links(table, found)
 
+
+def _bare_links(table: Table, found: Reading) -> Reading | None:
+    """`found`, with the evidence that lines without a header are links; None if they are not."""
     rows = table.numeric_head or table.head
     if any(row.cells[0].startswith("(") and row.cells[-1].endswith(")") for row in rows):
         return found.given(Strength.HINT, "its lines are pairs of tuples")

@@ -139,15 +139,14 @@ def _matrix_facts(file: matrices.Matrices) -> dict[str, Any]:
 
 
 def _fabric_facts(file: graphs.GraphFile) -> dict[str, Any]:
+    attributes = {key for *_, data in file.graph.edges(data=True) for key in data}
     return {
         "kind": "fabric",
         "format": file.format,
         "nodes": file.graph.number_of_nodes(),
         "links": file.graph.number_of_edges(),
         "directed": file.graph.is_directed(),
-        "link_attributes": sorted(
-            {key for *_, data in file.graph.edges(data=True) for key in data}
-        ),
+        "link_attributes": sorted(attributes),
         "evidence": list(file.evidence),
         "notes": list(file.notes),
     }

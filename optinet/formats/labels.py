@@ -8,6 +8,7 @@ from optinet.formats.text import quoted
 
 SOURCE_NAMES = ("src", "source", "from", "sender", "origin", "fromnodeid")
 TARGET_NAMES = ("dst", "dest", "destination", "target", "to", "receiver", "tonodeid")
+TIME_WORDS = re.compile("slot|time|start")
 
 
 def column_name(cell: str) -> str:

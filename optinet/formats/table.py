@@ -130,6 +130,9 @@ class Table:
         problem = f"expected {expected}, but the count of values is {len(row.cells)}"
         return self.error(f"{problem}; correct it, or start it with # to leave it out", row.line)
 
+    def past_limit(self, limit: int, things: str, line: int | None = None) -> InputError:
+        return self.error(f"this is past the limit of {limit:,} {things}; use a part of it", line)
+
     def exact(self, line: int, cell: str, what: str) -> tuple[int, int]:
         """`cell` as a numerator and a denominator."""
         number = Decimal(self._plain(line, cell, what))
@@ -147,6 +150,14 @@ class Table:
         if denominator != 1:
             raise self.error(f"{what} {quoted(cell)} is not a whole number; round it", line)
         return numerator
+
+    def node(self, line: int, cell: str, nodes: int | None, what: str = "node") -> int:
+        """`cell` as one of the `nodes` that the file declares, which are numbered from 0."""
+        number = self.whole(line, cell, f"the {what}")
+        if nodes is not None and number >= nodes:
+            problem = f"{what} {number} is not among the {nodes} that the file declares"
+            raise self.error(f"{problem}; count from 0, or declare more", line)
+        return number
 
     def floats(self, line: int, cells: list[str], what: str) -> NDArray[np.float64]:
         """`cells` as finite floats."""

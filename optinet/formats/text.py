@@ -6,7 +6,7 @@ import io
 import re
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 
@@ -87,7 +87,8 @@ def code_page(path: Path, data: bytes) -> str | None:
     """
     if _encoding(data) != "utf-8" or data.startswith(codecs.BOM_UTF8) or b"\0" in data[:4096]:
         return None
-    if _is_utf_8(data):
+    with suppress(UnicodeDecodeError):
+        data.decode()
         return None
     # Mostly valid UTF-8 is a damaged file, which `decode` refuses with its line.
     text = data.decode(errors="replace")
@@ -104,14 +105,6 @@ def code_page(path: Path, data: bytes) -> str | None:
         for name in match.could_be_from_charset
     ]
     return _CODE_PAGES[min(ranks)[1]] if ranks else None
-
-
-def _is_utf_8(data: bytes) -> bool:
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
 
 
 def decode(path: Path, data: bytes, encoding: str | None = None) -> str:

@@ -55,10 +55,7 @@ def test_goal_is_plain_data(tmp_path):
     ("text", "expected"),
     [
         (FIRST + SECOND, "line 1: trigger 1 is used but not declared"),
-        (
-            f"Triggers 2\n{FIRST}{SECOND}trigger id 1 oneshot",
-            "declares 2 triggers, but there are 1",
-        ),
+        (f"Triggers 2\n{FIRST}{SECOND}trigger id 1 oneshot", "declares 2 triggers but holds 1"),
         (f"Connections 3\n{FIRST}{SECOND}trigger id 1 oneshot", "declares 3 connections"),
         (f"{FIRST}{SECOND}trigger id 1 barrier count 2", "line 3: trigger 1 needs 2 activations"),
         (f"{FIRST}{SECOND * 2}trigger id 1 multishot", "line 4: trigger 1 needs 2 activations"),
@@ -72,7 +69,7 @@ def test_goal_is_plain_data(tmp_path):
         ("0->1 start 2500 size 9", "traffic.time_unit"),
         (ranks("put 8b to 1", ""), "line 3: 'put' is not an operation"),
         (ranks("send 8 to 1", ""), "line 3: 'send 8 to 1' is not a valid send"),
-        (ranks("send 8b to 2", ""), "line 3: endpoint 2 is not among the 2"),
+        (ranks("send 8b to 2", ""), "line 3: rank 2 is not among the 2"),
         (ranks("a: calc 1; a requires b; b: calc 1"), "line 4: rank 0 has no label 'b'"),
         (ranks("a: calc 1; a: calc 2"), "line 4: rank 0 already has the label 'a'"),
         (ranks("send 8b to 1 tag 1", "recv 8b from 0"), "line 3: rank 0's send to rank 1 with tag"),

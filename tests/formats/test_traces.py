@@ -105,7 +105,7 @@ def test_warnings(tmp_path, text, count, warning):
         ("0,0,1,1", "header slot,src,dst,packets"),
         ("1\n2 1 3 1000 2 9", "line 2: this looks like ns3-rdma"),
         ("4 1\n1 0 2 0 1 3:1", "line 2: the counts do not match"),
-        ("4 1\n1 0 1 0 1 4:1", "line 2: endpoint 4 is not among the 4"),
+        ("4 1\n1 0 1 0 1 4:1", "line 2: rack 4 is not among the 4"),
         ("nan 0 1 1 0#3:1\n2 0 1 1 2#2:5", "line 1: the coflow's id 'nan'"),
         ("0->1 size 9", "one start and one size"),
         ("0->1 strat 0 size 9", "did you mean start?"),

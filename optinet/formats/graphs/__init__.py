@@ -22,7 +22,7 @@ from optinet.formats.graphs import (
     sndlib,
 )
 from optinet.formats.graphs.direction import ONE_WAY, TWO_WAY, with_direction
-from optinet.formats.graphs.parsed import SETTING, Parsed
+from optinet.formats.graphs.parsed import SETTING
 from optinet.formats.table import Table
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ class GraphFile:
 def read_graph(path: Path, format: str | None = None) -> GraphFile:
     """Read a graph. `format` is one of `FORMATS`, or None to let the file's evidence decide."""
     # networkx is slow to import, and telling a file's kind does not need it.
-    from optinet.formats.graphs.tidy import as_networkx
+    from optinet.formats.graphs.to_networkx import as_networkx
 
     format = SETTING.checked(format, FORMATS) if format else None
     table = Table.read(path, MAX_GRAPH_BYTES)
@@ -73,7 +73,6 @@ def read_graph(path: Path, format: str | None = None) -> GraphFile:
         reading = SETTING.chose(format, f"the format {format}")
     else:
         reading = choose(path, graph_readings(table), SETTING)
-    parsed: Parsed
     if reading.name in _EDGE_LISTS:
         parsed = with_direction(table, edge_list.parse(table, is_stated=bool(format)), format)
     else:

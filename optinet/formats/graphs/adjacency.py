@@ -5,21 +5,16 @@ import re
 import numpy as np
 
 from optinet.formats.evidence import Reading, Strength
-from optinet.formats.graphs.parsed import Link, Parsed
+from optinet.formats.graphs.parsed import MAX_LINKS, Link, Parsed
 from optinet.formats.matrices import tables
 from optinet.formats.table import Table
 
-MAX_LINKS = 1_000_000
+_NAMES = re.compile("adjacen|connectivity|(?<![a-z])adj(?![a-z])")
 
 
 def is_named_so(table: Table) -> bool:
-    return (
-        re.search(
-            "adjacen|connectivity|(?<![a-z])adj(?![a-z])",
-            f"{table.title} {table.path.name.lower()}",
-        )
-        is not None
-    )
+    """Whether the file's title or name calls it an adjacency matrix."""
+    return _NAMES.search(f"{table.title} {table.path.name.lower()}") is not None
 
 
 def reading(table: Table) -> Reading | None:
@@ -43,7 +38,7 @@ def parse(table: Table) -> Parsed:
         raise table.error(f"holds {len(matrices.rates)} matrices; give the fabric's alone")
     matrix = matrices.rates[0]
     if np.count_nonzero(matrix) > 2 * MAX_LINKS:
-        raise table.error(f"this is past the limit of {MAX_LINKS:,} links; use fewer")
+        raise table.past_limit(MAX_LINKS, "links")
     if np.array_equal(matrix, matrix.T):
         matrix, is_directed, reason = np.triu(matrix), False, "the matrix is symmetric"
     elif not np.tril(matrix, -1).any() or not np.triu(matrix, 1).any():
@@ -58,9 +53,10 @@ def parse(table: Table) -> Parsed:
         for tail, head in np.argwhere(matrix).tolist()
         if tail != head
     ]
-    notes = [
+    note = (
         "The entries are read as weights, and each link has one circuit; if they count circuits, "
         'set fabric.circuits_attribute = "weight".'
-    ] * is_weighted
+    )
+    notes = [note] if is_weighted else []
     evidence = [f"Read as {'one' if is_directed else 'two'}-way links, because {reason}."]
     return Parsed({name: {} for name in names}, links, is_directed, notes, evidence)

@@ -18,7 +18,7 @@ _SAYS_TWO_WAY = re.compile(r"\b(?:(?:un|non|bi|not )-?directed|bidirectional|sym
 _SAYS_ONE_WAY = re.compile(r"\b(?:directed|unidirectional|asym)\b(?! *[:=] *(?:false|no|0))")
 
 
-def with_direction(table: Table, parsed: Parsed, format: str | None) -> Parsed:
+def with_direction(table: Table, parsed: Parsed, format: str | None = None) -> Parsed:
     """`parsed` with the direction that `format` or the file's evidence gives its lines."""
     count = len(parsed.links)
     one_way = Reading(ONE_WAY, f"{count:,} one-way links")
@@ -46,11 +46,9 @@ def with_direction(table: Table, parsed: Parsed, format: str | None) -> Parsed:
             two_way = two_way.given(Strength.HINT, evidence)
         reading = choose(table.path, [one_way, two_way], SETTING)
     is_directed = reading.name == ONE_WAY
-    note = (
-        f"Each line is read as a link in {'one direction' if is_directed else 'both directions'}."
-    )
-    notes, evidence_so_far = [note, *parsed.notes], [*parsed.evidence, str(reading)]
-    return replace(parsed, directed=is_directed, notes=notes, evidence=evidence_so_far)
+    ways = "one direction" if is_directed else "both directions"
+    notes = [f"Each line is read as a link in {ways}.", *parsed.notes]
+    return replace(parsed, directed=is_directed, notes=notes, evidence=[str(reading)])
 
 
 def paired(parsed: Parsed) -> Parsed:
@@ -68,10 +66,8 @@ def paired(parsed: Parsed) -> Parsed:
             if tail != head:
                 waiting[tail, head, circuits].append(link)
     if any(waiting.values()):
-        evidence = (
-            "Read as one-way links, because some have no like partner in the other direction."
-        )
-        return replace(parsed, directed=True, evidence=[*parsed.evidence, evidence])
+        evidence = "Read as one-way links, because some have no equal link in the other direction."
+        return replace(parsed, directed=True, evidence=[evidence])
 
     notes = ["Each link is named once in each direction, and counts as one two-way link."]
     if unequal:
@@ -79,9 +75,7 @@ def paired(parsed: Parsed) -> Parsed:
         notes.append(f"These attributes differ between the directions, and are left out: {names}.")
     links = [(u, v, {key: data[key] for key in data if key not in unequal}) for u, v, data in links]
     evidence = f"Read as {len(links):,} two-way links, because each is named once each way."
-    return replace(
-        parsed, links=links, notes=notes + parsed.notes, evidence=[*parsed.evidence, evidence]
-    )
+    return replace(parsed, links=links, notes=notes + parsed.notes, evidence=[evidence])
 
 
 def _are_distinct_parallel_links(parsed: Parsed) -> bool:

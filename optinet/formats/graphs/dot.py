@@ -6,13 +6,12 @@ from itertools import product
 from typing import Any
 
 from optinet.formats.evidence import Reading, Strength
-from optinet.formats.graphs.parsed import Attributes, Parsed, parser_errors, typed
+from optinet.formats.graphs.parsed import MAX_LINKS, Attributes, Parsed, parser_errors, typed
 from optinet.formats.table import Table
 from optinet.formats.text import needs_extra
 
 # pydot is slow, and twice as slow again for each level of subgraphs.
 MAX_DOT_CHARACTERS = 256 * 2**10
-MAX_LINKS = 1_000_000
 
 _OPENING = re.compile(
     r'(?:\s|//.*|#.*|/\*(?s:.*?)\*/)*+(?:strict\s+)?(di)?graph\b\s*(?:"[^"]*"|[\w.-]+)?\s*\{', re.I
@@ -87,7 +86,7 @@ def _walk(
                 if parsed.directed and attributes.get("dir") in ("both", "none"):
                     parsed.links.append((head, tail, attributes))
                 if len(parsed.links) > MAX_LINKS:
-                    raise table.error(f"this is past the limit of {MAX_LINKS:,} links; use fewer")
+                    raise table.past_limit(MAX_LINKS, "links")
         elif item["type"] != "node":
             nodes_at(item)
         elif (keyword := item["name"].lower()) in defaults:

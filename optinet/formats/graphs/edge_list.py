@@ -105,12 +105,9 @@ def _check_names_have_no_spaces(table: Table, rows: list[Row]) -> None:
     bare = {cell for row in rows for cell in row.cells[: 1 if len(row.cells) == 3 else 2]}
     for word, lines in numbers.items():
         values = {row.cells[2].lstrip("0") for row in lines}
-        is_repeated = len({tuple(row.cells) for row in lines}) > len(
-            {row.cells[0] for row in lines}
-        )
-        counts_up = len(values) > 2 and values - {""} == set(
-            map(str, range(1, len(values - {""}) + 1))
-        )
+        positive, tails = values - {""}, {row.cells[0] for row in lines}
+        is_repeated = len({tuple(row.cells) for row in lines}) > len(tails)
+        counts_up = len(values) > 2 and positive == set(map(str, range(1, len(positive) + 1)))
         if word not in bare and (is_repeated or counts_up):
             line, (first, _, number) = lines[0]
             raise table.error(

@@ -3,8 +3,9 @@
 import re
 from itertools import islice
 
+from optinet.formats.counts import check_count, unread_by_hpcc
 from optinet.formats.evidence import Reading, Strength
-from optinet.formats.graphs.parsed import Link, Parsed, check_count, count_of_nodes, numbered_node
+from optinet.formats.graphs.parsed import Link, Parsed, count_of_nodes
 from optinet.formats.table import Row, Table
 
 _RATE = re.compile(r"[\d.,]+[kmgt]?(?:bps|b/s)", re.IGNORECASE)
@@ -30,7 +31,7 @@ def parse(table: Table) -> Parsed:
 
     rows = list(table.rows(after=line))
     first = next((at for at, row in enumerate(rows) if _is_link(row)), len(rows))
-    switches = {numbered_node(table, at, cell, count) for at, ids in rows[:first] for cell in ids}
+    switches = {table.node(at, cell, count) for at, ids in rows[:first] for cell in ids}
     check_count(table, line, sum(kinds), len(switches), "switches")
     links: list[Link] = []
     for row in islice(rows, first, first + declared):
@@ -38,7 +39,7 @@ def parse(table: Table) -> Parsed:
             raise table.error(
                 f"this is not one of the {declared:,} links; write {_LAYOUT}", row.line
             )
-        tail, head = (numbered_node(table, row.line, cell, count) for cell in row.cells[:2])
+        tail, head = (table.node(row.line, cell, count) for cell in row.cells[:2])
         links.append((tail, head, {"rate": row.cells[2], "delay": row.cells[3]}))
     check_count(table, line, declared, len(links), "links")
 
@@ -46,11 +47,7 @@ def parse(table: Table) -> Parsed:
         f"The {len(switches)} switches are read as optical switches, and the hosts as ToRs. Each "
         "link goes both ways and has one circuit, whatever its rate."
     ]
-    if unread := sum(map(_is_link, rows[first + declared :])):
-        notes.append(
-            f"Warning: the file declares {declared:,} links but holds {declared + unread:,}; "
-            f"as in HPCC, only the first {declared:,} are read."
-        )
+    notes += unread_by_hpcc(declared, sum(map(_is_link, rows[first + declared :])), "links")
     marks = {node: {"tor": node not in switches} if switches else {} for node in range(count)}
     return Parsed(marks, links, notes=notes)
 

@@ -5,7 +5,7 @@ Many programs write the same counts above the links alone, and that is read too.
 
 from optinet.formats.evidence import Reading, Strength
 from optinet.formats.graphs.direction import with_direction
-from optinet.formats.graphs.parsed import MAX_NODES, Link, Parsed, check_ids, typed
+from optinet.formats.graphs.parsed import MAX_NODES, Link, Parsed, check_ids, named
 from optinet.formats.labels import in_natural_order
 from optinet.formats.numerals import as_float, is_number
 from optinet.formats.table import Row, Table, skipped_titles
@@ -37,8 +37,7 @@ def parse(table: Table) -> Parsed:
     for row in link_rows:
         if len(row.cells) not in (2, 3):
             raise table.wrong_width(row, "a link's `a b` or `a b weight`")
-        weight = {"weight": typed(row.cells[2])} if row.cells[2:] else {}
-        links.append((row.cells[0], row.cells[1], weight))
+        links.append((row.cells[0], row.cells[1], named(["weight"], row.cells[2:])))
     ends = [end for link in links for end in link[:2]]
     ids = [row.cells[0] for row in node_rows] or _numbers(top, set(ends))
     if not node_rows and not set(ends) <= set(ids):
@@ -46,10 +45,10 @@ def parse(table: Table) -> Parsed:
     check_ids(table, ids, ends)
     parsed = Parsed({node: {} for node in ids}, links, notes=skipped_titles(table, top.line))
     for _, (node, *place) in node_rows:
-        parsed.nodes[node] = dict(zip("xy", map(typed, place), strict=False))
+        parsed.nodes[node] = named(["x", "y"], place)
     if any(link[2] for link in links):
         parsed.notes.append("The third column of a link is read as its weight, not as circuits.")
-    return with_direction(table, parsed, None)
+    return with_direction(table, parsed)
 
 
 def _numbers(top: Row, ends: set[str]) -> list[str]:

@@ -2,9 +2,10 @@
 
 import re
 
+from optinet.formats.counts import check_count
 from optinet.formats.evidence import Reading, Strength
 from optinet.formats.graphs.direction import paired
-from optinet.formats.graphs.parsed import Link, Parsed, check_count, count_of_nodes, numbered_node
+from optinet.formats.graphs.parsed import Link, Parsed, count_of_nodes
 from optinet.formats.table import Table
 from optinet.formats.text import quoted
 
@@ -27,7 +28,7 @@ def parse(table: Table) -> Parsed:
         if "=" not in text and line > settings["|v|"][0]:
             if len(cells := text.split()) != 2:
                 raise table.error(f"{quoted(text)} is not a link; write `from to`", line)
-            tail, head = (numbered_node(table, line, cell, count) for cell in cells)
+            tail, head = (table.node(line, cell, count) for cell in cells)
             links.append((tail, head, {}))
     if "|e|" in settings:
         line, cell = settings["|e|"]
@@ -47,5 +48,5 @@ def _members(table: Table, line: int, text: str, count: int) -> set[int]:
     cells = match[2].split(",") if match and match[2] else []
     if match is None or (match[1] == "incl_range" and len(cells) != 2):
         raise table.error(f"{quoted(text)} lists no nodes; write set(0,1) or incl_range(0,7)", line)
-    nodes = [numbered_node(table, line, cell, count) for cell in cells]
+    nodes = [table.node(line, cell, count) for cell in cells]
     return set(nodes if match[1] == "set" else range(nodes[0], nodes[1] + 1))

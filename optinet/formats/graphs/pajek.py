@@ -4,7 +4,7 @@ import re
 import shlex
 
 from optinet.formats.evidence import Reading, Strength
-from optinet.formats.graphs.parsed import Link, Parsed, count_of_nodes, parser_errors, typed
+from optinet.formats.graphs.parsed import Link, Parsed, count_of_nodes, named, parser_errors
 from optinet.formats.table import Table
 from optinet.formats.text import quoted
 
@@ -35,13 +35,9 @@ def parse(table: Table) -> Parsed:
         if not all(end in parsed.nodes for end in ends) or (section in links and len(ends) < 2):
             raise table.error("this names no declared node; count from 1 up to *Vertices", line)
         if section in links:
-            links[section].append(
-                (ends[0], ends[1], dict(zip(["weight"], map(typed, words[2:]), strict=False)))
-            )
+            links[section].append((ends[0], ends[1], named(["weight"], words[2:])))
         else:
-            parsed.nodes[ends[0]] = dict(
-                zip(("label", "x", "y"), map(typed, words[1:]), strict=False)
-            )
+            parsed.nodes[ends[0]] = named(["label", "x", "y"], words[1:])
     parsed.directed = bool(links["*arcs"])
     backwards = [(head, tail, data) for tail, head, data in links["*edges"] if parsed.directed]
     parsed.links = links["*arcs"] + links["*edges"] + backwards

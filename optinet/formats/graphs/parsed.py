@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,6 +15,8 @@ from optinet.formats.table import Table
 from optinet.formats.text import quoted
 
 MAX_NODES = 1_000_000
+MAX_LINKS = 1_000_000
+"""For the formats in which a short file can stand for very many links."""
 SETTING = Setting("fabric.file_format", "--file-format")
 
 Attributes = dict[str, Any]
@@ -66,23 +68,13 @@ def check_ids(table: Table, ids: list[Any], link_ends: list[Any]) -> None:
 def count_of_nodes(table: Table, line: int, cell: str) -> int:
     count = table.whole(line, cell, "the count of nodes")
     if count > MAX_NODES:
-        raise table.error(f"{count:,} nodes are past the limit of {MAX_NODES:,}; use fewer", line)
+        raise table.past_limit(MAX_NODES, "nodes", line)
     return count
 
 
-def numbered_node(table: Table, line: int, cell: str, count: int) -> int:
-    """`cell` as one of `count` nodes that are numbered from 0."""
-    node = table.whole(line, cell, "the node")
-    if node >= count:
-        problem = f"node {node} is not among the {count} that the file declares"
-        raise table.error(f"{problem}; count from 0, or declare more", line)
-    return node
-
-
-def check_count(table: Table, line: int, declared: int, found: int, things: str) -> None:
-    if declared != found:
-        problem = f"the file declares {declared:,} {things} but holds {found:,}"
-        raise table.error(f"{problem}; correct the count, or check that the file is whole", line)
+def named(names: Iterable[str], cells: Iterable[str]) -> Attributes:
+    """The `cells` as attributes with these `names`, as far as both go."""
+    return dict(zip(names, map(typed, cells), strict=False))
 
 
 def typed(text: str) -> Any:

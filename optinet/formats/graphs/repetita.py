@@ -2,16 +2,10 @@
 
 from itertools import pairwise
 
+from optinet.formats.counts import check_count
 from optinet.formats.evidence import Reading, Strength
 from optinet.formats.graphs.direction import paired
-from optinet.formats.graphs.parsed import (
-    Attributes,
-    Link,
-    Parsed,
-    check_count,
-    numbered_node,
-    typed,
-)
+from optinet.formats.graphs.parsed import Attributes, Link, Parsed, named
 from optinet.formats.table import Row, Table
 
 
@@ -33,14 +27,14 @@ def parse(table: Table) -> Parsed:
     nodes: dict[int, Attributes] = {}
     for row in _section(table, rows[starts["nodes"] : starts["edges"]], "nodes"):
         label, *place = row.cells
-        nodes[len(nodes)] = {"label": label} | dict(zip("xy", map(typed, place), strict=False))
+        nodes[len(nodes)] = {"label": label} | named(["x", "y"], place)
     names = [cell.lower() for cell in rows[starts["edges"] + 1].cells[3:]]
     links: list[Link] = []
     for row in _section(table, rows[starts["edges"] :], "edges"):
         if len(row.cells) != 3 + len(names):
             raise table.wrong_width(row, f"`label src dest {' '.join(names)}`")
-        tail, head = (numbered_node(table, row.line, cell, len(nodes)) for cell in row.cells[1:3])
-        links.append((tail, head, dict(zip(names, map(typed, row.cells[3:]), strict=True))))
+        tail, head = (table.node(row.line, cell, len(nodes)) for cell in row.cells[1:3])
+        links.append((tail, head, named(names, row.cells[3:])))
     return paired(Parsed(nodes, links))
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from optinet.formats.evidence import Reading, Strength, choose
 from optinet.formats.matrices import pairs, tables
-from optinet.formats.matrices.matrices import SETTING, Matrices
 from optinet.formats.matrices.npy import NPY_MAGIC, parse_npy
+from optinet.formats.matrices.parsed import SETTING, Matrices
 from optinet.formats.table import Table
 from optinet.formats.text import file_error, read_bytes
 

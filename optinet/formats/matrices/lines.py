@@ -87,12 +87,14 @@ def _stems(labels: list[str]) -> list[str]:
 
 
 def labels_rows(header: Line, rows: Sequence[Line], width: int) -> bool:
+    """Whether `header` holds the very labels with which the `rows` begin."""
     labels = {line.first for line in rows}
     is_wide_enough = header.width in (width - 1, width) and len(labels) == width - 1 > 1
     return is_wide_enough and labels == set(header.labels(width - 1))
 
 
 def repeats(line: Line, header: Line | None) -> bool:
+    """Whether `line` begins with the same word as `header`, as the next table's header does."""
     return header is not None and line.first == header.first and not is_number(line.first)
 
 

@@ -6,7 +6,7 @@ from tokenize import TokenError
 
 import numpy as np
 
-from optinet.formats.matrices.matrices import Matrices, check_size
+from optinet.formats.matrices.parsed import Matrices, check_size
 from optinet.formats.text import file_error
 
 NPY_MAGIC = b"\x93NUMPY"

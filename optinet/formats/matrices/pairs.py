@@ -9,6 +9,7 @@ import numpy as np
 from optinet.formats import sndlib
 from optinet.formats.evidence import Reading, Strength
 from optinet.formats.labels import (
+    TIME_WORDS,
     column_name,
     endpoint_columns,
     in_natural_order,
@@ -16,15 +17,13 @@ from optinet.formats.labels import (
     names_endpoints,
 )
 from optinet.formats.matrices.lines import counts_up
-from optinet.formats.matrices.matrices import Matrices, check_size
+from optinet.formats.matrices.parsed import Matrices, check_size
 from optinet.formats.numerals import as_float, is_number
 from optinet.formats.table import Row, Table, skipped_titles
-from optinet.formats.text import quoted
 
 MEANING = "a list of pairs and their rates"
 DEMAND_WORDS = re.compile(r"demand|traffic|volume|(?<![a-z])(?:load|flow|bytes|packets)")
 
-_TIME_WORDS = re.compile("slot|time|start")
 _ID_NAMES = ("label", "id", "name", "index", "")
 
 _Demand = tuple[str, str, float]
@@ -116,17 +115,15 @@ def _demands(table: Table) -> tuple[list[_Demand], list[str]]:
 def _columns(table: Table, header: Row) -> tuple[int, int, int]:
     ends = endpoint_columns(header.cells)
     others = {at: column_name(cell) for at, cell in enumerate(header.cells) if at not in ends}
-    if any(map(_TIME_WORDS.search, others.values())):
+    if any(map(TIME_WORDS.search, others.values())):
         problem = "this lists flows with their times"
         raise table.error(f"{problem}; name it as traffic.trace, or drop the times", header.line)
     amounts = [at for at, name in others.items() if name not in _ID_NAMES and "_id" not in name]
     if len(amounts) > 1:
         amounts = [at for at in amounts if DEMAND_WORDS.search(others[at])]
     if len(amounts) != 1:
-        problem = (
-            f"the header {quoted(','.join(header.cells))} does not say which column is the rate"
-        )
-        raise table.error(f"{problem}; name exactly one column demand", header.line)
+        problem = "the header does not say which column is the rate"
+        raise table.error(f'{problem}; give exactly one column the name "demand"', header.line)
     return *ends, amounts[0]
 
 

@@ -19,7 +19,7 @@ from optinet.formats.matrices.lines import (
     restore_blank_corners,
     row_labels,
 )
-from optinet.formats.matrices.matrices import SETTING, Matrices, check_size
+from optinet.formats.matrices.parsed import SETTING, Matrices, check_size
 from optinet.formats.numerals import as_float, is_number
 from optinet.formats.table import HEAD_ROWS, Row, Table
 from optinet.formats.text import suffix

@@ -6,7 +6,7 @@ from pathlib import Path
 from optinet.formats.evidence import Reading, Setting, Strength, choose
 from optinet.formats.table import Table
 from optinet.formats.traces import cm, coflow_benchmark, goal, hpcc, htsim, own_csv, sunflow
-from optinet.formats.traces.trace import MAX_FLOWS, Trace, too_many_flows
+from optinet.formats.traces.trace import MAX_FLOWS, Trace
 
 __all__ = ["FORMATS", "MAX_FLOWS", "Trace", "parse_trace", "read_trace", "trace_readings"]
 
@@ -45,15 +45,15 @@ def read_trace(path: Path, format: str | None = None, time_unit: str | None = No
 def parse_trace(table: Table, format: str | None = None, time_unit: str | None = None) -> Trace:
     # Counting lines refuses an oversized file at once. The slack is for headers and comments.
     if table.text.count("\n") > MAX_FLOWS + 1000:
-        raise too_many_flows(table)
+        raise table.past_limit(MAX_FLOWS, "flows")
     if format:
         name = SETTING.checked(format, FORMATS)
         reading = SETTING.chose(name, f"the format {name}")
     else:
         reading = _detect(table)
     trace: Trace = FORMATS[reading.name].parse(table, time_unit)
-    evidence = (str(reading), *trace.evidence)
-    return replace(trace, notes=(*table.notes, *trace.notes), evidence=evidence)
+    notes = (*table.notes, *trace.notes)
+    return replace(trace, format=reading.name, notes=notes, evidence=(str(reading),))
 
 
 def trace_readings(table: Table) -> list[Reading]:

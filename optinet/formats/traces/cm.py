@@ -7,10 +7,11 @@ from fractions import Fraction
 import numpy as np
 
 from optinet.errors import suggest
+from optinet.formats.counts import check_count, miscount
 from optinet.formats.evidence import Reading, Strength
 from optinet.formats.table import Table, skipped_titles
 from optinet.formats.text import quoted, suffix
-from optinet.formats.traces.trace import Flows, Trace, endpoint, miscount
+from optinet.formats.traces.trace import Flows, Trace
 from optinet.formats.traces.triggers import TRIGGER_KEYS, Triggers
 from optinet.units import SECONDS
 
@@ -36,7 +37,8 @@ def parse(table: Table, time_unit: str | None) -> Trace:
     for line, cells in table.rows():
         words = _words(cells)
         if _is_flow(words):
-            src, dst = (endpoint(table, line, end, counts.get("nodes")) for end in words[:3:2])
+            nodes = counts.get("nodes")
+            src, dst = (table.node(line, end, nodes, "endpoint") for end in words[:3:2])
             values = _values(table, line, words[3:])
             triggers.add_flow(line, len(flows), values)
             start = flows.start(line, values.get("start", "0"))
@@ -62,21 +64,15 @@ def parse(table: Table, time_unit: str | None) -> Trace:
     ]
     if failures:
         notes.append(f"Warning: {failures} link failures in htsim's fat tree are left out.")
-    trace = flows.trace("cm", notes, counts.get("nodes"))
+    trace = flows.trace(notes, counts.get("nodes"))
     if triggers or counts.get("triggers"):
+        triggers.check_declared()
         # A lost line would change when every later flow starts, so a warning is not enough.
         for things, found in (("connections", len(flows)), ("triggers", len(triggers))):
-            if counts.get(things, found) != found:
-                triggers.check_declared()
-                problem = (
-                    f"the header declares {counts[things]:,} {things}, but there are {found:,}"
-                )
-                raise table.error(f"{problem}; correct the count, or restore the lines", first_line)
+            check_count(table, first_line, counts.get(things, found), found, things)
         trace = replace(trace, triggers=triggers.checked(lines), lines=np.asarray(lines))
     if endless := int((trace.size == 0).sum()):
-        note = (
-            f"Warning: {endless:,} flows have size 0, which to htsim means that they are endless."
-        )
+        note = f"Warning: {endless:,} flows have size 0, which in htsim means that they never end."
         trace = replace(trace, endless=endless, notes=(*trace.notes, note))
     return _in_unit(trace, time_unit, has_messages)
 

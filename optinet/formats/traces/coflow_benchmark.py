@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
+from optinet.formats.counts import miscount
 from optinet.formats.evidence import Reading, Strength
 from optinet.formats.table import Row, Table, skipped_titles
 from optinet.formats.traces.coflows import Coflow, expand
-from optinet.formats.traces.trace import Trace, miscount
+from optinet.formats.traces.trace import Trace
 
 _LAYOUT = "`id ms n mapper… n rack:MB…`"
 
@@ -28,7 +29,6 @@ def parse(table: Table, time_unit: str | None) -> Trace:
     trace, found = expand(
         table,
         lambda: (_coflow(table, row) for row in table.rows(after=top.line)),
-        format="coflow",
         time_unit=time_unit or "ms",
         megabyte=2**20,
         ports=ports,

@@ -8,7 +8,7 @@ import numpy as np
 
 from optinet.formats.table import MAX_WHOLE, Table
 from optinet.formats.text import quoted
-from optinet.formats.traces.trace import MAX_FLOWS, Flows, Trace, endpoint, too_many_flows
+from optinet.formats.traces.trace import MAX_FLOWS, Flows, Trace
 
 
 class Coflow(NamedTuple):
@@ -25,7 +25,6 @@ def expand(
     table: Table,
     coflows: Callable[[], Iterator[Coflow]],
     *,
-    format: str,
     time_unit: str,
     megabyte: int,
     ports: int | None = None,
@@ -38,15 +37,15 @@ def expand(
         counts.append(len(coflow.mappers) * len(coflow.reducers))
         total += counts[-1]
         if total > MAX_FLOWS:
-            raise too_many_flows(table, coflow.line)
+            raise table.past_limit(MAX_FLOWS, "flows", coflow.line)
 
     flows = Flows(table, time_unit)
     for line, _, time, mappers, reducers in coflows():
-        sources = [endpoint(table, line, cell, ports) for cell in mappers]
+        sources = [table.node(line, cell, ports, "rack") for cell in mappers]
         start = flows.start(line, time)
         for reducer in reducers:
             rack, _, megabytes = reducer.partition(":")
-            dst = endpoint(table, line, rack, ports)
+            dst = table.node(line, rack, ports, "rack")
             numerator, denominator = table.exact(line, megabytes, "the size in rack:MB")
             size = (2 * numerator * megabyte + denominator) // (2 * denominator)
             if size > MAX_WHOLE:
@@ -58,4 +57,4 @@ def expand(
         f"Starts are in {time_unit}, an MB is {megabyte:,} B, and each reducer's bytes are split "
         "evenly over the mappers."
     )
-    return replace(flows.trace(format, [note], ports), coflow=np.repeat(ids, counts)), len(ids)
+    return replace(flows.trace([note], ports), coflow=np.repeat(ids, counts)), len(ids)

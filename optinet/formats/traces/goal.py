@@ -15,7 +15,7 @@ from optinet.formats.table import Table
 from optinet.formats.text import quoted, suffix
 from optinet.formats.traces.dependencies import ANY, Operation
 from optinet.formats.traces.goal_checks import check_operations
-from optinet.formats.traces.trace import Flows, Trace, endpoint
+from optinet.formats.traces.trace import Flows, Trace
 
 MAX_OPERATIONS = 1_000_000
 
@@ -61,7 +61,7 @@ def parse(table: Table, time_unit: str | None) -> Trace:
             break
         if not text.lower().startswith("rank ") or next(statements, (0, ""))[1] != "{":
             raise table.error(f"{quoted(text)} is outside a block; write `rank N {{` first", line)
-        rank = endpoint(table, line, text.partition(" ")[2], ranks)
+        rank = table.node(line, text.partition(" ")[2], ranks, "rank")
         if rank in seen:
             raise table.error(f"rank {rank} has a second block; merge the two", line)
         seen.add(rank)
@@ -78,15 +78,14 @@ def parse(table: Table, time_unit: str | None) -> Trace:
             "matched depends on the order in which they arrive."
         )
     lines = np.array([each.line for each in operations if each.kind == "send"], dtype=np.int64)
-    return replace(flows.trace("goal", notes, ranks), operations=tuple(operations), lines=lines)
+    return replace(flows.trace(notes, ranks), operations=tuple(operations), lines=lines)
 
 
 def _statements(table: Table) -> _Statements:
     text = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), table.text)
     # Counting keywords refuses an oversized file long before parsing would.
     if sum(1 for _ in islice(_OPERATION.finditer(text), MAX_OPERATIONS + 1)) > MAX_OPERATIONS:
-        problem = f"this is past the limit of {MAX_OPERATIONS:,} operations"
-        raise table.error(f"{problem}; use a part of the workload")
+        raise table.past_limit(MAX_OPERATIONS, "operations")
     line = 1
     for match in _STATEMENT.finditer(text):
         if match[0] == "\n":
@@ -158,7 +157,7 @@ class _Block:
         peer, flow = None, None
         if kind != "calc":
             cell = cells["peer"]
-            peer = ANY if cell == "-1" else endpoint(table, line, cell, self._ranks)
+            peer = ANY if cell == "-1" else table.node(line, cell, self._ranks, "rank")
             if kind == "send":
                 flow = len(self._flows)
                 self._flows.add(self._rank, peer, (0, 0), amount)

@@ -50,10 +50,9 @@ def _check_matching(table: Table, operations: Sequence[Operation]) -> None:
             raise _unmatched(table, posted[offered[envelope]])
     for rank, extra in surplus.items():
         if extra:
-            problem = (
-                f"rank {rank} is sent {abs(extra)} {'more' if extra > 0 else 'fewer'} messages"
-            )
-            raise table.error(f"{problem} than it has receives; give each send one matching recv")
+            difference = f"{extra} more" if extra > 0 else f"{-extra} fewer"
+            problem = f"rank {rank} is sent {difference} messages than it has receives"
+            raise table.error(f"{problem}; give each send one matching recv")
 
 
 def _unmatched(table: Table, operation: Operation) -> InputError:

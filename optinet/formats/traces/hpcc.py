@@ -6,9 +6,10 @@ Its descendants, such as ConWeave, leave out the port.
 import re
 from itertools import islice
 
+from optinet.formats.counts import miscount, unread_by_hpcc
 from optinet.formats.evidence import Reading, Strength
 from optinet.formats.table import Row, Table, skipped_titles
-from optinet.formats.traces.trace import Flows, Trace, miscount
+from optinet.formats.traces.trace import Flows, Trace
 
 _LAYOUTS = {6: "`src dst priority port bytes start_s`", 5: "`src dst priority bytes start_s`"}
 _LOOK_ALIKE = "looks like ns3-rdma's `src dst priority packets start end`, not HPCC's format"
@@ -47,17 +48,14 @@ def parse(table: Table, time_unit: str | None) -> Trace:
         raise table.error("declares 0 flows; give the number of rows to read", count.line)
 
     notes = [
-        f"In HPCC's format, sizes are bytes, starts are in {time_unit or 's'}, and ids are hosts."
+        f"In HPCC's format, sizes are bytes, starts are in {time_unit or 's'}, and ids are hosts.",
+        *skipped_titles(table, count.line),
+        *miscount(declared, len(flows), "flows"),
+        *unread_by_hpcc(declared, sum(_is_flow(row, width) for row in rows), "flows"),
     ]
-    notes += skipped_titles(table, count.line) + miscount(declared, len(flows), "flows")
-    if unread := sum(_is_flow(row, width) for row in rows):
-        notes.append(
-            f"Warning: the file declares {declared:,} flows but holds {declared + unread:,}; "
-            f"as in HPCC, only the first {declared:,} are read."
-        )
     if _looks_like_ns3_rdma(table):
         notes.append(f"Warning: this {_LOOK_ALIKE}.")
-    return flows.trace("hpcc", notes)
+    return flows.trace(notes)
 
 
 def _is_flow(row: Row, width: int) -> bool:

@@ -57,4 +57,4 @@ def parse(table: Table, time_unit: str | None) -> Trace:
         f"In opera-sim's format, sizes are bytes, starts are in {time_unit or 'ns'}, and ids are "
         "hosts (see traffic.hosts_per_tor)."
     )
-    return flows.trace("htsim", [note, *skipped_titles(table, first_line)])
+    return flows.trace([note, *skipped_titles(table, first_line)])

@@ -10,6 +10,7 @@ from optinet.formats.evidence import Reading, Strength
 from optinet.formats.labels import (
     SOURCE_NAMES,
     TARGET_NAMES,
+    TIME_WORDS,
     column_name,
     in_natural_order,
     look_alikes,
@@ -33,7 +34,6 @@ _COLUMNS = {
 }
 _COFLOW_NAMES = ("coflow", "coflow_id")
 _ABOUT_FLOWS = re.compile("slot|time|start|size|byte|packet")
-_ABOUT_TIME = re.compile("slot|time|start")
 _MISSING = re.compile(r"|-|\?|#.*|n/?a|nan|null|none|inf", re.IGNORECASE)
 
 
@@ -42,7 +42,7 @@ def reading(table: Table) -> Reading | None:
     if header is None:
         return None
     # Without a time, the same columns are as likely a list of demands.
-    has_time = any(_ABOUT_TIME.search(cell.lower()) for cell in header.cells)
+    has_time = any(TIME_WORDS.search(cell.lower()) for cell in header.cells)
     strength = Strength.STATED if has_time else Strength.HINT
     return Reading("csv", "a table of flows", strength, f"line {header.line} names its columns")
 
@@ -81,7 +81,7 @@ def parse(table: Table, time_unit: str | None) -> Trace:
     if unused := [quoted(cell) for at, cell in enumerate(header.cells) if cell and at not in used]:
         notes.append(f"These columns are left out: {', '.join(unused)}.")
     trace = replace(
-        flows.trace("csv", notes),
+        flows.trace(notes),
         size_unit="packets" if names[size].endswith("packets") else "bytes",
         coflow=None if coflow is None else np.asarray(coflow_ids),
     )

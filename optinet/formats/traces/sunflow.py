@@ -7,7 +7,7 @@ from itertools import dropwhile, islice
 
 from optinet.formats.evidence import Reading, Strength
 from optinet.formats.numerals import is_number
-from optinet.formats.table import Table, skipped_titles
+from optinet.formats.table import HEAD_ROWS, Table, skipped_titles
 from optinet.formats.traces.coflows import Coflow, expand
 from optinet.formats.traces.trace import Trace
 
@@ -16,7 +16,7 @@ _RACKS = re.compile(r"\d#\d+:\d")
 
 
 def reading(table: Table) -> Reading | None:
-    for line, text in islice(table.lines(), 50):
+    for line, text in islice(table.lines(), HEAD_ROWS):
         if _RACKS.search(text):
             evidence = f"line {line} lists mappers, then # and rack:MB"
             return Reading("sunflow", "Sunflow's coflows", Strength.STATED, evidence)
@@ -24,10 +24,7 @@ def reading(table: Table) -> Reading | None:
 
 
 def parse(table: Table, time_unit: str | None) -> Trace:
-    unit = time_unit or "ms"
-    trace, _ = expand(
-        table, lambda: _coflows(table), format="sunflow", time_unit=unit, megabyte=10**6
-    )
+    trace, _ = expand(table, lambda: _coflows(table), time_unit=time_unit or "ms", megabyte=10**6)
     return replace(trace, notes=(*trace.notes, *skipped_titles(table, next(_coflows(table)).line)))
 
 
@@ -46,9 +43,7 @@ def _coflows(table: Table) -> Iterator[Coflow]:
         if "#" not in words[5:-1]:
             raise table.error(f"this is not a coflow; write {_LAYOUT}", line)
         mappers, reducers = words[4 : words.index("#")], words[words.index("#") + 1 :]
-        if [table.whole(line, word, "the count") for word in words[2:4]] != [
-            len(mappers),
-            len(reducers),
-        ] or not mappers:
+        counts = [table.whole(line, word, "the count") for word in words[2:4]]
+        if counts != [len(mappers), len(reducers)] or not mappers:
             raise table.error(f"the counts do not match the racks listed; write {_LAYOUT}", line)
         yield Coflow(line, words[0], words[1], mappers, reducers)

@@ -9,7 +9,6 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from optinet.errors import InputError
 from optinet.formats.table import MAX_WHOLE, Table
 from optinet.formats.traces.dependencies import Operation, Trigger
 from optinet.units import SECONDS
@@ -34,17 +33,17 @@ class Trace:
     unit of its times open, `time_doubt` says so, and only `inspect` accepts the trace.
     """
 
-    format: str
     src: NDArray[np.int64]
     dst: NDArray[np.int64]
     start: NDArray[np.int64]
     tick: Fraction | None
     size: NDArray[np.int64]
-    size_unit: Literal["bytes", "packets"]
-    coflow: NDArray[np.int64] | None
     nodes: int | None
-    names: tuple[str, ...] | None
     notes: tuple[str, ...]
+    format: str = ""
+    size_unit: Literal["bytes", "packets"] = "bytes"
+    coflow: NDArray[np.int64] | None = None
+    names: tuple[str, ...] | None = None
     triggers: tuple[Trigger, ...] = ()
     operations: tuple[Operation, ...] = ()
     lines: NDArray[np.int64] | None = None
@@ -100,26 +99,22 @@ class Flows:
             whole(line, size, "the size"),
         )
 
-    def trace(self, format: str, notes: Iterable[str], nodes: int | None = None) -> Trace:
+    def trace(self, notes: Iterable[str], nodes: int | None = None) -> Trace:
         """The flows so far, with sizes in bytes."""
         if not self:
             raise self._table.error("holds no flows; add a row for each")
         if len(self) > MAX_FLOWS:
-            raise too_many_flows(self._table)
+            raise self._table.past_limit(MAX_FLOWS, "flows")
         if sum(self._size) > MAX_WHOLE:
             raise self._table.error("the sizes add up to more than 2^62; use a part of the trace")
         start, ticks_per_unit, time_notes = self._ticks()
         return Trace(
-            format=format,
             src=np.asarray(self._src),
             dst=np.asarray(self._dst),
             start=start,
             tick=self._unit / ticks_per_unit if self._unit else None,
             size=np.asarray(self._size),
-            size_unit="bytes",
-            coflow=None,
             nodes=nodes,
-            names=None,
             notes=(*notes, *time_notes),
         )
 
@@ -136,23 +131,3 @@ class Flows:
         if step % (_PARTS // per_unit):
             notes.append("Times with more than 18 digits in all are rounded up to fit.")
         return units * per_unit - (-parts // (_PARTS // per_unit)), per_unit, notes
-
-
-def too_many_flows(table: Table, line: int | None = None) -> InputError:
-    return table.error(f"past the limit of {MAX_FLOWS:,} flows; use a part of the trace", line)
-
-
-def endpoint(table: Table, line: int, cell: str, nodes: int | None) -> int:
-    """`cell` as one of the `nodes` endpoints that the file declares."""
-    number = table.whole(line, cell, "the endpoint")
-    if nodes is not None and number >= nodes:
-        problem = f"endpoint {number} is not among the {nodes} that the file declares"
-        raise table.error(f"{problem}; count from 0, or declare more", line)
-    return number
-
-
-def miscount(declared: int | None, found: int, things: str) -> list[str]:
-    """A warning, if the file holds another number of `things` than it declares."""
-    if declared in (None, found):
-        return []
-    return [f"Warning: the file declares {declared:,} {things} but holds {found:,}; all are read."]

@@ -61,8 +61,7 @@ class Triggers:
                 raise self._table.error(f"trigger {number} is used but not declared; {fix}", line)
 
     def checked(self, lines: Sequence[int]) -> tuple[Trigger, ...]:
-        """The triggers, if every flow starts in the end. `lines` has each flow's line."""
-        self.check_declared()
+        """The declared triggers, if every flow starts in the end. `lines` has each flow's line."""
         triggers = tuple(
             replace(
                 trigger,
@@ -82,8 +81,7 @@ class Triggers:
         if number == 0:
             raise self._table.error("a trigger's id is never 0; count from 1", line)
         if max(len(self._declared), len(self._first_use)) > MAX_TRIGGERS:
-            problem = f"this is past the limit of {MAX_TRIGGERS:,} triggers"
-            raise self._table.error(f"{problem}; use a part of the workload", line)
+            raise self._table.past_limit(MAX_TRIGGERS, "triggers", line)
         return number
 
     def _check_activations(self, trigger: Trigger) -> None:
