@@ -1,4 +1,4 @@
-"""Tells what kind of file a text is. Only `inspect` needs to: a scenario's key names the kind."""
+"""Works out what kind of file a text is, for `inspect`. In a scenario, the key names the kind."""
 
 import re
 
@@ -44,7 +44,7 @@ def detect_kind(table: Table) -> Reading:
     if languages := language_readings(table):
         return _as("fabric", languages)
     if _TOML_LINE.search(table.text[:4096]) and not any(row.is_numeric for row in table.head):
-        return _as("scenario").given(Strength.STATED, "its lines are TOML's keys and sections")
+        return _as("scenario").given(Strength.STATED, "its lines look like TOML")
 
     traces = trace_readings(table)
     # A trace's own keywords outweigh whatever else its lines could be taken for.
@@ -54,8 +54,8 @@ def detect_kind(table: Table) -> Reading:
     found += filter(None, [distribution_reading(table), _matrix(table), _fabric(table)])
     if not found:
         raise table.error(
-            "this is no trace, flow-size table, matrix, graph or scenario that optinet knows; "
-            "check the file, or name its kind with --format"
+            "optinet does not recognise this as a trace, a table of flow sizes, a matrix, a graph "
+            "or a scenario; check the file, or name its kind with --format"
         )
     if traces and all(reading.strength == Strength.FITS for reading in found):
         return found[0]  # Its reader will ask which column is which.
@@ -80,7 +80,7 @@ def _matrix(table: Table) -> Reading | None:
         return _as("matrix", readings)
     # A list of pairs has the same shape as a list of links, so only words tell them apart.
     if word := _demand_word(table):
-        return _as("matrix").given(Strength.STATED, f"it lists pairs, and says {word!r}")
+        return _as("matrix").given(Strength.STATED, f"it lists pairs under the word {word!r}")
     return _as("matrix")
 
 
@@ -123,14 +123,14 @@ def _bare_links(table: Table, found: Reading) -> Reading | None:
     if len(set(ends)) == len(ends) and not table.numeric_head:
         return None
     if word := _FABRIC_WORDS.search(f"{table.title} {table.path.name.lower()}"):
-        return found.given(Strength.HINT, f"it lists pairs, and says {word[0]!r}")
+        return found.given(Strength.HINT, f"it lists pairs under the word {word[0]!r}")
     if len(set(ends)) == len(ends) or any(cells[0] == cells[1] for cells in links):
         return found  # A fabric's links meet, and each joins two different nodes.
     amounts = [as_float(cell) for cells in links for cell in cells[2:]]
     if all(amount in range(edge_list.MANY_CIRCUITS + 1) for amount in amounts):
-        return found.given(Strength.HINT, "its lines are pairs, with at most a small whole number")
+        return found.given(Strength.HINT, "its lines are pairs, and any third number is small")
     # Traffic goes both ways, whereas a link is usually listed once.
     listed = {(cells[0], cells[1]) for cells in links}
     if len(table.head) < HEAD_ROWS and not any((v, u) in listed for u, v in listed):
-        return found.given(Strength.HINT, "its lines are pairs, and none comes both ways")
+        return found.given(Strength.HINT, "it lists pairs, and none of them in both directions")
     return found

@@ -51,7 +51,7 @@ class Setting(NamedTuple):
         choices = " or ".join(f'"{value}"' for value in values)
         if self.key is None:
             return f"give {self.flag} {choices}"
-        return f"set {self.key} to {choices} (for inspect, {self.flag})"
+        return f"set {self.key} to {choices} (or give inspect the option {self.flag})"
 
     def checked(self, value: str, choices: Iterable[str]) -> str:
         """`value` in lower case, if it is one of `choices`."""
@@ -72,5 +72,7 @@ def choose(path: Path, readings: Iterable[Reading], setting: Setting) -> Reading
     if len(rivals) > 1:
         meanings = " or ".join(reading.meaning for reading in rivals)
         advice = setting.advice(*(reading.name for reading in rivals))
-        raise file_error(path, f"this could be {meanings}, and it does not say which; {advice}")
+        raise file_error(
+            path, f"this could be {meanings}, and the file does not say which; {advice}"
+        )
     return ranked[0]

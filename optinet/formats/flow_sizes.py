@@ -43,7 +43,7 @@ _SMALLEST_FLOW_BYTES = 40
 
 @dataclass(frozen=True)
 class FlowSizeTable:
-    """P(size ≤ `sizes[i]` bytes) = `cumulative[i]`. The first share is an atom at its size."""
+    """`cumulative[i]` is the share of flows of at most `sizes[i]` bytes."""
 
     sizes: NDArray[np.float64]
     cumulative: NDArray[np.float64]
@@ -70,8 +70,8 @@ def read_flow_sizes(
 
     is_netsys = values.shape[1] == 3
     if is_netsys and unit is None and np.ptp(values[:, 1]) > 0:
-        problem = "the middle column varies, so this is not NetSys's `packets 1 cumulative`"
-        fix = "keep only the sizes and the shares, or set traffic.size_unit to skip that column"
+        problem = "the middle column varies, but in the layout `size 1 share` it is constant"
+        fix = "remove that column, or set traffic.size_unit, which makes optinet skip it"
         raise table.error(f"{problem}; {fix}", rows[0].line)
     sizes, shares = values[:, 0], values[:, -1]
     shares_can_only_be_first = _whole(sizes[-1]) and not _whole(shares[-1]) and shares[-1] > 100
@@ -80,7 +80,7 @@ def read_flow_sizes(
         notes.append("The first column is read as the cumulative share, and the last as the size.")
     cumulative = _cumulative(table, rows, sizes, shares)
     if shares[-1] != 1:
-        notes.append(f"The cumulative shares are read as parts of {shares[-1]:g}.")
+        notes.append(f"The cumulative shares end at {shares[-1]:g}, so they are divided by that.")
 
     chosen = interpolation or ("linear" if stated_mean is None else "steps")
     unscaled = FlowSizeTable(sizes, cumulative, chosen, ())
@@ -163,7 +163,8 @@ def _mean_and_rows(table: Table) -> tuple[float | None, list[Row]]:
         if first >= second:
             rows, mean = rows[1:], float(first)
     if not rows:
-        raise table.error("has no rows of numbers; give a size and its cumulative share a line")
+        fix = "write a size and its cumulative share on each line"
+        raise table.error(f"the file has no rows of numbers; {fix}")
     width = 3 if len(rows[0].cells) == len(rows[len(rows) // 2].cells) == 3 else 2
     for row in rows:
         if len(row.cells) != width:
@@ -191,7 +192,7 @@ def _cumulative(
             raise table.error(problem, rows[at + 1].line)
     if not _whole(shares[-1]):
         problem = f"the shares end at {shares[-1]:g}, so this is not a whole distribution"
-        raise table.error(f"{problem}; they must end at 1 or 100", rows[-1].line)
+        raise table.error(f"{problem}; add rows until they reach 1 or 100", rows[-1].line)
     return shares / float(shares[-1])
 
 

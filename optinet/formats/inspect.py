@@ -8,15 +8,14 @@ import numpy as np
 from optinet.errors import InputError
 from optinet.formats import detect, flow_sizes, graphs, matrices, traces
 from optinet.formats.detect import KINDS
-from optinet.formats.evidence import Setting
 from optinet.formats.scenario import read_scenario
 from optinet.formats.table import Table
 from optinet.formats.text import read_bytes
+from optinet.formats.traces.trace import TIME_UNIT
 
 __all__ = ["KINDS", "inspect_file"]
 
 _PACKET_BYTES = 1500
-_TIME_UNIT = Setting("traffic.time_unit", "--time-unit")
 
 
 def inspect_file(
@@ -58,7 +57,7 @@ def inspect_file(
             unit: Any = size_unit and flow_sizes.SETTING.checked(size_unit, ("bytes", "packets"))
             facts = _flow_size_facts(flow_sizes.read_flow_sizes(path, unit))
         case _:
-            unit = time_unit and _TIME_UNIT.checked(time_unit, ("ps", "ns", "us", "ms", "s"))
+            unit = time_unit and TIME_UNIT.checked(time_unit, ("ps", "ns", "us", "ms", "s"))
             facts = _trace_facts(traces.parse_trace(Table.read(path), trace_format, unit))
     # One piece of evidence often decides both the kind and the format.
     reasons = {line.partition(", because ")[2] for line in facts["evidence"]}

@@ -1,4 +1,4 @@
-"""XML, without the entities with which a small file can fill the memory."""
+"""Reads XML. Entities are refused, because with them a small file can fill the memory."""
 
 from xml.etree import ElementTree
 
@@ -7,7 +7,7 @@ from optinet.formats.table import Table
 
 def parse_xml(table: Table, format: str) -> ElementTree.Element:
     if "<!ENTITY" in table.text:
-        raise table.error("XML entities are not read; write their values in place")
+        raise table.error("optinet does not read XML entities; replace each with its value")
     text = table.text.lstrip()
     try:
         return ElementTree.fromstring(text)

@@ -47,10 +47,13 @@ def _lower_keys(path: Path, table: dict[str, Any]) -> dict[str, Any]:
     lowered: dict[str, Any] = {}
     for key, value in table.items():
         if key.lower() in lowered:
-            raise file_error(path, f"{quoted(key)} is there twice, in two letter cases; keep one")
+            raise file_error(path, f"{quoted(key)} is given twice, since case is ignored; keep one")
         # TOML reads the \t of "data\trace.csv" as a tab, and says nothing.
         if isinstance(value, str) and re.search(r"[\b\t\n\f\r]", value.strip()):
-            raise file_error(path, f"{quoted(key)} holds a backslash escape; {_BACKSLASH_FIX}")
+            raise file_error(
+                path,
+                f"TOML would misread the backslash in the value of {quoted(key)}; {_BACKSLASH_FIX}",
+            )
         lowered[key.lower()] = _lower_keys(path, value) if isinstance(value, dict) else value
     return lowered
 

@@ -41,8 +41,8 @@ def _native(table: Table) -> Network:
     for section, line, text in _entries(table):
         match = (_NODE if section == "NODES" else _PAIR).fullmatch(text)
         if match is None or (section == "DEMANDS" and len(match[3].split()) < 2):
-            problem = f"{quoted(text)} is not an entry of SNDlib's section {section}"
-            raise table.error(f"{problem}; correct it, or start it with #", line)
+            problem = f"{quoted(text)} is not a valid line of SNDlib's section {section}"
+            raise table.error(f"{problem}; correct it, or start it with # to leave it out", line)
         if section == "NODES":
             network.nodes[match[1]] = _position(match[2], match[3])
         elif section == "LINKS":

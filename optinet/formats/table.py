@@ -47,7 +47,7 @@ class Row(NamedTuple):
 
 
 class Table:
-    """Splits `text` lazily, and reads its cells as numbers of 0 or more.
+    """Splits `text` into rows as they are needed, and reads cells as numbers of 0 or more.
 
     `notes` say how the file was decoded, where that is worth telling.
     """
@@ -74,7 +74,7 @@ class Table:
             return cls(path, text, ",", (f"The workbook's sheet {quoted(sheet)} is read.",))
         if data.startswith(b"%%MatrixMarket"):  # Its line of sizes would pass for data.
             fix = "read it with scipy.io.mmread, and save it as CSV or .npy"
-            raise file_error(path, f"Matrix Market's format is not read; {fix}")
+            raise file_error(path, f"optinet cannot read Matrix Market files; {fix}")
         if page := code_page(path, data):
             note = (
                 f"The file is not UTF-8, and is read in the code page {page}, which fits it best. "
@@ -127,11 +127,14 @@ class Table:
         return file_error(self.path, problem, line)
 
     def wrong_width(self, row: Row, expected: str) -> InputError:
-        problem = f"expected {expected}, but the count of values is {len(row.cells)}"
+        found = "1 value" if len(row.cells) == 1 else f"{len(row.cells)} values"
+        problem = f"expected {expected}, but the line has {found}"
         return self.error(f"{problem}; correct it, or start it with # to leave it out", row.line)
 
     def past_limit(self, limit: int, things: str, line: int | None = None) -> InputError:
-        return self.error(f"this is past the limit of {limit:,} {things}; use a part of it", line)
+        return self.error(
+            f"the file is past the limit of {limit:,} {things}; use a smaller one", line
+        )
 
     def exact(self, line: int, cell: str, what: str) -> tuple[int, int]:
         """`cell` as a numerator and a denominator."""
@@ -139,7 +142,9 @@ class Table:
         if number < 0:
             raise self.error(f"{what} {quoted(cell)} is negative; give 0 or more", line)
         if number > MAX_WHOLE:
-            raise self.error(f"{what} {quoted(cell)} is past 2^62; give a smaller one", line)
+            raise self.error(
+                f"{what} {quoted(cell)} is past 2^62, which is the limit; give less", line
+            )
         return number.as_integer_ratio()
 
     def whole(self, line: int, cell: str, what: str) -> int:

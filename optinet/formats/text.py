@@ -68,15 +68,16 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
             is_gzipped = file.peek(2).startswith(b"\x1f\x8b")
             data = (gzip.GzipFile(fileobj=file) if is_gzipped else file).read(limit + 1)
     except FileNotFoundError:
-        raise file_error(path, "no such file; check the name and the folder") from None
+        raise file_error(path, "there is no such file; check the name and the folder") from None
     except IsADirectoryError:
         raise file_error(path, "this is a folder; name a file in it") from None
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise file_error(path, "the gzip data is damaged or cut short; copy it again") from None
     except (OSError, ValueError) as error:
-        raise file_error(path, f"cannot be opened ({error}); check the path") from None
+        raise file_error(path, f"the file cannot be opened ({error}); check the path") from None
     if len(data) > limit:
-        raise file_error(path, f"past the limit of {limit // 2**20} MiB unpacked; use a part of it")
+        problem = f"the file's content is past the limit of {limit // 2**20} MiB"
+        raise file_error(path, f"{problem}; use a smaller file")
     return data
 
 

@@ -111,22 +111,13 @@ def test_names_and_positions_are_kept_and_weights_are_not_circuits(name, node, p
 
 
 def test_the_rates_are_in_their_places():
-    assert read_matrices(CASES / "matrix-blank-diagonal.csv").rates[0, 4].tolist() == [
-        22,
-        55,
-        86,
-        24,
-        0,
-    ]
-    assert read_matrices(CASES / "matrix-demand-list.txt").rates[0, 1].tolist() == [
-        380,
-        0,
-        582,
-        0,
-        488,
-    ]
+    def row(name, src):
+        return read_matrices(CASES / name).rates[0, src].tolist()
+
+    assert row("matrix-blank-diagonal.csv", 4) == [22, 55, 86, 24, 0]
+    assert row("matrix-demand-list.txt", 1) == [380, 0, 582, 0, 488]
     assert np.count_nonzero(read_matrices(CASES / "matrix-dash-diagonal.txt").rates) == 30
-    assert read_matrices(CASES / "topology-sndlib.txt").rates[0, 0].tolist() == [0, 12, 0, 17, 0]
+    assert row("topology-sndlib.txt", 0) == [0, 12, 0, 17, 0]
     assert read_matrices(CASES / "matrix-workbook.xlsx").names is not None
     western = read_matrices(CASES / "matrix-cp1252.csv")
     assert western.names == ("Brévane", "Köllnau", "Añorga Sur", "Ølvik")

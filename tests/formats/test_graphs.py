@@ -84,7 +84,7 @@ def test_repeated_labels_are_made_distinct(tmp_path):
         ('{"nodes": [\n,]}', "line 2: this is not valid node-link"),
         ('{"nodes": []}', '"links" or "edges"'),
         ('{"nodes": [{"id": 1}, {"id": 1}], "links": []}', "2 nodes have the id"),
-        ('{"nodes": [{"id": 1}], "links": [{"source": 1, "target": "1"}]}', "no node's id"),
+        ('{"nodes": [{"id": 1}], "links": [{"source": 1, "target": "1"}]}', "no node has that id"),
     ],
 )
 def test_bad_graphs_are_refused(tmp_path, text, expected):

@@ -83,7 +83,7 @@ def test_format_overrides_detection(tmp_path):
 
 
 def test_prose_is_refused(tmp_path):
-    assert "this is no trace" in refusal(inspect_file, write(tmp_path, "Dear all, see you at noon"))
+    assert "not recognise" in refusal(inspect_file, write(tmp_path, "Dear all, see you at noon"))
 
 
 @settings(max_examples=200)

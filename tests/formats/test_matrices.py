@@ -72,7 +72,7 @@ def test_rates_that_look_like_labels_get_a_note(tmp_path):
         ("0 5 5 5\n5 0 5 5\n5 5 0 5", "3 rows of 4 rates"),
         (",a,b\na,0,1\nc,2,0", "no column is named 'c'"),
         ("a,0,1\na,2,0", "line 2: the label 'a' is repeated"),
-        (",a,b,Total\na,0,1,1\nb,2,0,2\nTotal,2,1,3", "line 4: totals"),
+        (",a,b,Total\na,0,1,1\nb,2,0,2\nTotal,2,1,3", "line 4: this row holds totals"),
         ("time,src,dst,rate\n0,0,1,5\n1,1,2,5", "name it as traffic.trace"),
         ("src,dst,a,b\n0,1,5,6", "which column is the rate"),
         ("0,,2\n3,0,4\n5,6,0", "line 1: the rate is empty"),

@@ -59,7 +59,7 @@ def test_damaged_utf_8_is_not_taken_for_a_code_page(tmp_path):
 
 
 def test_a_missing_file_and_a_folder_are_refused(tmp_path):
-    assert "gone.csv: no such file" in refusal(read_text, tmp_path / "gone.csv")
+    assert "gone.csv: there is no such file" in refusal(read_text, tmp_path / "gone.csv")
     assert "folder" in refusal(read_text, tmp_path)
 
 

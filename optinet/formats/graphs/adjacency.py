@@ -35,7 +35,7 @@ def reading(table: Table) -> Reading | None:
 def parse(table: Table) -> Parsed:
     matrices = tables.parse(table, "square")
     if len(matrices.rates) > 1:
-        raise table.error(f"holds {len(matrices.rates)} matrices; give the fabric's alone")
+        raise table.error(f"the file holds {len(matrices.rates)} matrices; keep only the fabric's")
     matrix = matrices.rates[0]
     if np.count_nonzero(matrix) > 2 * MAX_LINKS:
         raise table.past_limit(MAX_LINKS, "links")

@@ -42,7 +42,7 @@ def with_direction(table: Table, parsed: Parsed, format: str | None = None) -> P
     else:
         two_way = two_way._replace(meaning=f"{two_way.meaning} with {reversed_pairs} repeats")
         if _are_distinct_parallel_links(parsed):
-            evidence = "the repeats differ, and with one-way links some node would be cut off"
+            evidence = "repeated links differ in circuits, and one-way links would cut off a node"
             two_way = two_way.given(Strength.HINT, evidence)
         reading = choose(table.path, [one_way, two_way], SETTING)
     is_directed = reading.name == ONE_WAY

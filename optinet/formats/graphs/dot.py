@@ -30,8 +30,10 @@ def reading(table: Table) -> Reading | None:
 
 def parse(table: Table) -> Parsed:
     if _work(table.text[: MAX_DOT_CHARACTERS + 1]) > MAX_DOT_CHARACTERS:
-        limit = f"{MAX_DOT_CHARACTERS // 2**10} KiB, in which each level of subgraphs counts double"
-        raise table.error(f"this is past DOT's limit of {limit}; convert it to GraphML")
+        raise table.error(
+            f"the file is past DOT's limit of {MAX_DOT_CHARACTERS // 2**10} KiB, where text counts "
+            "double for each subgraph that it is inside; convert it to GraphML"
+        )
     with parser_errors(table, "DOT"):
         with needs_extra(table.path, "DOT"):
             from pydot.dot_parser import graphparser
@@ -39,7 +41,7 @@ def parse(table: Table) -> Parsed:
         # pydot's own entry point prints its errors, and ignores what follows the first graph.
         graphs = graphparser.parse_string(table.text, parse_all=True)
         if len(graphs) != 1:
-            raise table.error("a DOT file must hold exactly one graph; export the fabric alone")
+            raise table.error("a DOT file must hold exactly one graph; keep only the fabric")
         graph = graphs[0].obj_dict
         parsed = Parsed({}, [], graph["type"].lower() == "digraph")
         _walk(table, graph, {"node": {}, "edge": {}}, parsed)

@@ -56,7 +56,7 @@ def parse(table: Table, is_stated: bool) -> Parsed:
     degrees = Counter(end for link in links for end in link[:2])
     if not header and len(links) > 1 and degrees[links[0][0]] == degrees[links[0][1]] == 1:
         notes.append(
-            f"Warning: line {rows[0].line} is read as a link that joins nothing else; "
+            f"Warning: line {rows[0].line} is read as a link whose ends have no other links; "
             "if it is a title or a header, start it with #."
         )
     nodes = list(degrees)
@@ -112,8 +112,9 @@ def _check_names_have_no_spaces(table: Table, rows: list[Row]) -> None:
             line, (first, _, number) = lines[0]
             raise table.error(
                 f"this could join {quoted(first)} to {quoted(f'{word} {number}')}, or to "
-                f"{quoted(word)} with {number} circuits; put names in quotes or part the columns "
-                f"with commas or tabs, or, for circuits, {SETTING.advice('edge-list')}",
+                f"{quoted(word)} with {number} circuits; put names in quotes or separate columns "
+                "with commas or tabs, or, if the number counts circuits, "
+                + SETTING.advice("edge-list"),
                 line,
             )
 

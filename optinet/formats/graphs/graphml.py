@@ -1,4 +1,4 @@
-"""GraphML, which networkx reads once the parts that it would drop are brought into view."""
+"""GraphML. networkx reads it, after the parts that networkx would drop have been rewritten."""
 
 import re
 from copy import deepcopy
@@ -23,7 +23,7 @@ def parse(table: Table) -> Parsed:
     root = parse_xml(table, "graphml")
     graphs = root.findall("{*}graph")
     if len(graphs) != 1:
-        raise table.error("GraphML must hold exactly one <graph>; export the fabric alone")
+        raise table.error("GraphML must hold exactly one <graph>; keep only the fabric")
     with parser_errors(table, "graphml"):
         ids = [node.attrib["id"] for node in root.iterfind(".//{*}node")]
         edges = root.findall(".//{*}edge")
@@ -58,7 +58,7 @@ def _flatten(table: Table, top: Element, linked: set[str]) -> list[str]:
         for graph in nested
         if graph.find("{*}edge") is not None
     ):
-        problem = "a nested graph has another edgedefault than the outer one"
+        problem = "a nested graph and the outer one differ in their edgedefault"
         raise table.error(f"{problem}; make all the links directed, or all undirected")
     items = [item for item in top.iter() if re.search(r"\b(?:node|edge|hyperedge)$", item.tag)]
     top[:] = top.findall("{*}data")

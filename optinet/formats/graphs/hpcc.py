@@ -15,7 +15,7 @@ _LAYOUT = "`a b rate delay loss`"
 def reading(table: Table) -> Reading | None:
     rows = table.numeric_head
     if rows and len(rows[0].cells) in (3, 6) and not _is_link(rows[0]) and any(map(_is_link, rows)):
-        evidence = f"its counts stand above lines of {_LAYOUT}"
+        evidence = f"it has a line of counts, and then lines of {_LAYOUT}"
         return Reading("hpcc", "HPCC's topology", Strength.STATED, evidence)
     return None
 
@@ -36,9 +36,7 @@ def parse(table: Table) -> Parsed:
     links: list[Link] = []
     for row in islice(rows, first, first + declared):
         if not _is_link(row):
-            raise table.error(
-                f"this is not one of the {declared:,} links; write {_LAYOUT}", row.line
-            )
+            raise table.error(f"this line is not a link; write {_LAYOUT}", row.line)
         tail, head = (table.node(row.line, cell, count) for cell in row.cells[:2])
         links.append((tail, head, {"rate": row.cells[2], "delay": row.cells[3]}))
     check_count(table, line, declared, len(links), "links")

@@ -12,7 +12,7 @@ from optinet.formats.table import Row, Table, skipped_titles
 
 
 def reading(table: Table) -> Reading | None:
-    found = Reading("inet", "a graph below a line of counts")
+    found = Reading("inet", "a graph that begins with a line of counts")
     if (parts := _parts(table)) is None:
         return found if _has_wrong_counts(table.numeric_head) else None
     top, nodes, links = parts
@@ -29,8 +29,8 @@ def reading(table: Table) -> Reading | None:
 def parse(table: Table) -> Parsed:
     if (parts := _parts(table)) is None:
         raise table.error(
-            "Inet's format has `nodes links`, then a line for each node and for each link; "
-            "check those counts"
+            "the lines of nodes and links do not match the line of counts above them; in Inet's "
+            "format, begin with `nodes links`, and check those two counts"
         )
     top, node_rows, link_rows = parts
     links: list[Link] = []

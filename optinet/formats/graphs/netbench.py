@@ -21,7 +21,7 @@ def parse(table: Table) -> Parsed:
     entries = ((line, *text.lower().replace(" ", "").partition("=")) for line, text in lines)
     settings = {key: (line, value) for line, key, equals, value in entries if equals}
     if "|v|" not in settings:
-        raise table.error("Netbench's format states its count of nodes; add a line like |V|=8")
+        raise table.error("Netbench's format needs the number of nodes; add a line like |V|=8")
     count = count_of_nodes(table, *settings["|v|"])
     links: list[Link] = []
     for line, text in lines:

@@ -20,7 +20,9 @@ def parse(table: Table) -> Parsed:
         data = json.loads(re.sub(r"(?m)^[ \t]*//.*", "", table.text))
         data = {key.lower(): value for key, value in data.items()}
         if "nodes" not in data or ("links" in data) == ("edges" in data):
-            raise table.error('node-link JSON has "nodes", and "links" or "edges"; give both')
+            raise table.error(
+                'node-link JSON needs "nodes", and either "links" or "edges"; give both'
+            )
         if data.get("directed", False) not in (True, False):
             raise table.error('"directed" is neither true nor false; write one, with no quotes')
         # Where nodes have no id, links refer to them by position.

@@ -29,11 +29,14 @@ def parse(table: Table) -> Parsed:
                 count = count_of_nodes(table, line, words[1])
                 parsed.nodes = {node: {} for node in range(1, count + 1)}
             elif section not in (*links, "*network"):
-                raise table.error(f"{quoted(words[0])} is not read; use *Edges or *Arcs", line)
+                raise table.error(
+                    f"optinet cannot read {quoted(words[0])}; use *Edges or *Arcs", line
+                )
             continue
         ends = [table.whole(line, word, "the node") for word in words[: 1 + (section in links)]]
         if not all(end in parsed.nodes for end in ends) or (section in links and len(ends) < 2):
-            raise table.error("this names no declared node; count from 1 up to *Vertices", line)
+            fix = "number the nodes from 1 up to the count after *Vertices"
+            raise table.error(f"a node is missing here, or is not declared; {fix}", line)
         if section in links:
             links[section].append((ends[0], ends[1], named(["weight"], words[2:])))
         else:

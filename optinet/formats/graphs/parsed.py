@@ -42,14 +42,14 @@ class Parsed:
 
 @contextmanager
 def parser_errors(table: Table, format: str) -> Iterator[None]:
-    """A library meets a malformed file with whichever exception its parser runs into."""
+    """Turns any exception that a library raises for a malformed file into an `InputError`."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
     except InputError:
         raise
     except Exception as error:
-        cause = f"no or bad {error}" if isinstance(error, KeyError) else str(error)
+        cause = f"{error} is missing or wrong" if isinstance(error, KeyError) else str(error)
         place = re.search(r"(?:line[ :]|at \()(\d+)", cause)
         problem = f"this is not valid {format} ({cause[:120]}); correct it, or export it again"
         raise table.error(problem, int(place[1]) if place else None) from None
@@ -62,7 +62,7 @@ def check_ids(table: Table, ids: list[Any], link_ends: list[Any]) -> None:
             raise table.error(f"{count} nodes have the id {quoted(node)}; give each its own")
     for end in link_ends:
         if end not in counts:
-            raise table.error(f"a link ends at {end!r:.40}, which is no node's id; add it")
+            raise table.error(f"a link ends at {end!r:.40}, but no node has that id; add the node")
 
 
 def count_of_nodes(table: Table, line: int, cell: str) -> int:

@@ -22,7 +22,7 @@ def parse(table: Table) -> Parsed:
     starts = {row.cells[0].lower(): at for at, row in enumerate(rows) if len(row.cells) <= 2}
     if not starts.get("nodes", len(rows)) + 1 < starts.get("edges", 0) < len(rows) - 1:
         raise table.error(
-            "Repetita's format has NODES and then EDGES, each with a header; give both"
+            "Repetita's format needs the sections NODES and then EDGES, with headers; add them"
         )
     nodes: dict[int, Attributes] = {}
     for row in _section(table, rows[starts["nodes"] : starts["edges"]], "nodes"):

@@ -8,7 +8,7 @@ from optinet.formats.table import Table
 
 def reading(table: Table) -> Reading | None:
     if sndlib.is_sndlib(table.text):
-        return Reading("sndlib", "an SNDlib network", Strength.STATED, "it opens as one")
+        return Reading("sndlib", "an SNDlib network", Strength.STATED, "it begins as one does")
     return None
 
 
@@ -16,5 +16,7 @@ def parse(table: Table) -> Parsed:
     network = sndlib.parse(table)
     notes = ["Each link goes both ways and has one circuit; capacities and costs are left out."]
     if network.demands:
-        notes.append("The file's demands are not links. To use them, name it as traffic.matrix.")
+        notes.append(
+            "The file's demands are not links. To use them, set traffic.matrix to this file."
+        )
     return Parsed(network.nodes, [(tail, head, {}) for tail, head in network.links], notes=notes)

@@ -20,7 +20,7 @@ def as_networkx(parsed: Parsed, notes: list[str]) -> nx.Graph[Any]:
     graph: nx.Graph[Any] = nx.DiGraph() if parsed.directed else nx.Graph()
     if parallel := len(parsed.links) - len({pair(link[:2]) for link in parsed.links}):
         graph = nx.MultiDiGraph() if parsed.directed else nx.MultiGraph()
-        notes.append(f"Parallel links are kept, and add up: {parallel} repeat an earlier link.")
+        notes.append(f"{parallel} links are parallel to an earlier one, and add to its circuits.")
     graph.graph.update(parsed.attributes)
     graph.add_nodes_from(
         (names[node], _normalised(data) | _position(data)) for node, data in parsed.nodes.items()

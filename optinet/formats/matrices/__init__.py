@@ -37,7 +37,7 @@ def read_matrices(path: Path, format: str | None = None) -> Matrices:
 
 
 def matrix_readings(table: Table) -> list[Reading]:
-    """The evidence that the first rows give for a list of pairs and for a table of rates."""
+    """The ways to read `table`, judged by its first rows: as pairs, or as a table of rates."""
     return [reading for module in (pairs, tables) if (reading := module.reading(table))]
 
 

@@ -15,7 +15,7 @@ _DIRECTION = re.compile(rf"^(?:{'|'.join(SOURCE_NAMES + TARGET_NAMES)})(?![a-z])
 
 
 class Line:
-    """A row kept as one string: its cells, kept apart, would take ten times the memory."""
+    """A row, kept as one string because a list of its cells would take ten times the memory."""
 
     def __init__(self, row: Row) -> None:
         self.number = row.line
@@ -58,10 +58,14 @@ def row_labels(table: Table, body: list[Line], size: int) -> list[str]:
     labels = [line.first for line in body[:size]]
     for at, line in enumerate(body):
         if labels.index(labels[at % size]) != at % size or line.first != labels[at % size]:
-            problem = f"the label {quoted(line.first)} is repeated or out of turn"
-            raise table.error(f"{problem}; give each ToR one row, in one order", line.number)
+            problem = f"the label {quoted(line.first)} is repeated or out of order"
+            raise table.error(
+                f"{problem}; give each ToR one row, in the same order in every matrix", line.number
+            )
         if line.first.lower() in ("total", "sum", "grand total"):
-            raise table.error("totals are not a ToR; remove their row and column", line.number)
+            raise table.error(
+                "this row holds totals; remove the row and column of totals", line.number
+            )
     return labels
 
 

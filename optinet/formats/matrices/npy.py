@@ -22,8 +22,8 @@ def parse_npy(path: Path, data: bytes) -> Matrices:
         raise file_error(path, problem) from None
     is_square = array.ndim in (2, 3) and array.size and array.shape[-1] == array.shape[-2] > 1
     if not is_square or array.dtype.kind not in "biuf":
-        found = f"{array.dtype} of shape {array.shape}"
-        raise file_error(path, f"holds {found}; save real numbers of shape (N, N) or (K, N, N)")
+        problem = f"the array has the type {array.dtype} and the shape {array.shape}"
+        raise file_error(path, f"{problem}; save real numbers of shape (N, N) or (K, N, N)")
     check_size(path, array.shape[-1])
     for index in np.argwhere(~np.isfinite(array) | (array < 0))[:1].tolist():
         problem = f"entry {index} is {array[tuple(index)]}; give finite rates of 0 or more"

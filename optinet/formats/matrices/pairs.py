@@ -73,7 +73,8 @@ def parse(table: Table, reading: Reading) -> Matrices:
     else:
         demands, notes = _demands(table)
     if not demands:
-        raise table.error("lists no demands; give a source, a destination and a rate on each line")
+        fix = "write a source, a destination and a rate on each line"
+        raise table.error(f"the file lists no demands; {fix}")
 
     ends = {end for demand in demands for end in demand[:2]}
     # Where ToRs are counted from 0, one that is never named still has its place.
@@ -116,8 +117,10 @@ def _columns(table: Table, header: Row) -> tuple[int, int, int]:
     ends = endpoint_columns(header.cells)
     others = {at: column_name(cell) for at, cell in enumerate(header.cells) if at not in ends}
     if any(map(TIME_WORDS.search, others.values())):
-        problem = "this lists flows with their times"
-        raise table.error(f"{problem}; name it as traffic.trace, or drop the times", header.line)
+        problem = "the file has a column of times, so it is a trace and not a matrix"
+        raise table.error(
+            f"{problem}; name it as traffic.trace, or remove that column", header.line
+        )
     amounts = [at for at, name in others.items() if name not in _ID_NAMES and "_id" not in name]
     if len(amounts) > 1:
         amounts = [at for at in amounts if DEMAND_WORDS.search(others[at])]

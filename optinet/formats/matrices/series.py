@@ -1,4 +1,4 @@
-"""Tells rows of square tables from lines that each hold a whole matrix, row by row.
+"""Decides whether a line of numbers is one row of a matrix, or a whole matrix written row by row.
 
 Eighteen lines of nine numbers are two 9×9 matrices or eighteen 3×3 ones, so the shape alone
 does not decide.
@@ -26,7 +26,7 @@ def square_reading(values: Values, is_parted: bool) -> Reading | None:
     squares = values.reshape(-1, width, width)
     reading = Reading("square", meaning(len(squares), width))
     if is_parted:
-        return reading.given(Strength.STATED, "labels, titles or blank lines mark the squares")
+        return reading.given(Strength.STATED, "labels, titles or blank lines separate the squares")
     if has_empty_diagonal(values):
         return reading.given(Strength.STATED, "the rows form squares with empty diagonals")
     if np.array_equal(squares, squares.transpose(0, 2, 1)):
@@ -53,7 +53,7 @@ def flat_reading(values: Values) -> Reading | None:
     if rows == 1:
         return reading.given(Strength.PATTERN, "its one line holds a square number of rates")
     if not values[:, :: size + 1].any():
-        return reading.given(Strength.PATTERN, "every line then has an empty diagonal")
+        return reading.given(Strength.PATTERN, "each line's matrix has an empty diagonal")
     if rows < width and has_empty_diagonal(values):
         return reading  # This is a square table that has lost some rows.
     if _repeats_after(values, 1) and not _has_equal_rows(values):

@@ -61,8 +61,10 @@ def parse(table: Table, format: str | None) -> Matrices:
     first = blocks[0]
     for (_, body), block in zip(sections, blocks, strict=True):
         if block.rates.shape[1] != first.rates.shape[1] or block.names not in (None, first.names):
-            problem = "this matrix has other ToRs than the first; give all the same, in one order"
-            raise table.error(problem, body[0].number)
+            problem = "the ToRs of this matrix differ from those of the first one"
+            raise table.error(
+                f"{problem}; give every matrix the same ToRs, in the same order", body[0].number
+            )
     return replace(first, rates=np.concatenate([block.rates for block in blocks]))
 
 
@@ -78,7 +80,8 @@ def _usual_width(lines: list[Line]) -> int:
 def _sections(table: Table, lines: list[Line]) -> Iterator[tuple[Line | None, list[Line]]]:
     """Each run of full rows of numbers, with the header or title just above it."""
     if not any(line.is_numeric for line in lines):
-        raise table.error("has no rows of numbers; give a square table, one row for each ToR")
+        fix = "write a square table, with a row and a column for each ToR"
+        raise table.error(f"the file has no rows of numbers; {fix}")
     width = _usual_width(lines)
     restore_blank_corners(lines, width)
     above, body = None, list[Line]()
@@ -196,7 +199,7 @@ def _layout(
     flat: Reading | None,
     format: str | None,
 ) -> Reading:
-    shape = f"{len(body)} rows of {size} rates start here"
+    shape = f"the table that starts here has {len(body)} rows of {size} rates"
     if format == "flat":
         if flat is None:
             problem = f"{shape}, and {size} is not the square of a number of ToRs"
@@ -212,4 +215,4 @@ def _layout(
         fix += f", or, if this is {flat.meaning}, {SETTING.advice('flat')}"
     elif size == 3:
         fix += f", or, if each line is `src dst rate`, {SETTING.advice('pairs')}"
-    raise table.error(f"{shape}, which is not square; {fix}", body[0].number)
+    raise table.error(f"{shape}, so it is not square; {fix}", body[0].number)

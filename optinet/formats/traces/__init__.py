@@ -33,9 +33,9 @@ def read_trace(path: Path, format: str | None = None, time_unit: str | None = No
     trace = parse_trace(table, format, time_unit)
     if trace.endless:
         raise table.error(
-            f"{trace.endless:,} flows have size 0, which to htsim is a flow that never ends, but "
-            "a flow here joins its queue whole; give each a size in bytes, and set duration to "
-            "stop the run before they end"
+            f"{trace.endless:,} flows have size 0, which in htsim means that they never end, and "
+            "optinet has no such flows; give each a large size in bytes, and set duration to stop "
+            "the run before they end"
         )
     if trace.time_doubt:
         raise table.error(trace.time_doubt)
@@ -64,7 +64,7 @@ def _detect(table: Table) -> Reading:
     readings = trace_readings(table)
     if supported := [reading for reading in readings if reading.strength > Strength.FITS]:
         return choose(table.path, supported, SETTING)
-    fix = "add the header slot,src,dst,packets, or one like time_us,src,dst,bytes, in any order"
+    fix = "add a header that names the columns, like slot,src,dst,packets or time_us,src,dst,bytes"
     if readings:
         raise table.error(
             f"nothing says which column is which, or in what units; {fix}, or, if this is "
@@ -72,6 +72,6 @@ def _detect(table: Table) -> Reading:
             table.numeric_head[0].line,
         )
     raise table.error(
-        f"this is in no known trace format; {fix}, or {SETTING.advice(*FORMATS)}",
+        f"optinet does not recognise this trace's format; {fix}, or {SETTING.advice(*FORMATS)}",
         table.head[0].line if table.head else None,
     )

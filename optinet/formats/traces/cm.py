@@ -11,7 +11,7 @@ from optinet.formats.counts import check_count, miscount
 from optinet.formats.evidence import Reading, Strength
 from optinet.formats.table import Table, skipped_titles
 from optinet.formats.text import quoted, suffix
-from optinet.formats.traces.trace import Flows, Trace
+from optinet.formats.traces.trace import TIME_UNIT, Flows, Trace
 from optinet.formats.traces.triggers import TRIGGER_KEYS, Triggers
 from optinet.units import SECONDS
 
@@ -114,9 +114,8 @@ def _in_unit(trace: Trace, time_unit: str | None, has_messages: bool) -> Trace:
         unit, reason = "us", "they have fractions, and htsim's clock counts whole picoseconds"
     else:
         doubt = (
-            f"the last start, {shown}, is picoseconds to csg-htsim but microseconds to uet-htsim, "
-            'and the file does not say which is meant; set traffic.time_unit to "ps" or "us" '
-            "(for inspect, --time-unit)"
+            f"the last start, {shown}, means picoseconds in csg-htsim but microseconds in "
+            f"uet-htsim, and the file does not say which; {TIME_UNIT.advice('ps', 'us')}"
         )
         return replace(trace, time_doubt=doubt)
     names = {"ps": "picoseconds, as in csg-htsim", "us": "microseconds, as in uet-htsim"}

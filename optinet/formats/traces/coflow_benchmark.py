@@ -17,7 +17,7 @@ def reading(table: Table) -> Reading | None:
         return None
     if ":" not in rows[1].cells[-1] or "#" in rows[1].cells[-1] or "{" in "".join(rows[1].cells):
         return None
-    evidence = "two counts stand above lines that end in rack:MB"
+    evidence = "it has two counts, and then lines that end in rack:MB"
     return Reading("coflow", "the coflow benchmark's format", Strength.STATED, evidence)
 
 

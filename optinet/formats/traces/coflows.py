@@ -49,7 +49,9 @@ def expand(
             numerator, denominator = table.exact(line, megabytes, "the size in rack:MB")
             size = (2 * numerator * megabyte + denominator) // (2 * denominator)
             if size > MAX_WHOLE:
-                raise table.error(f"{quoted(reducer)} is past 2^62 bytes; give less", line)
+                raise table.error(
+                    f"{quoted(reducer)} is past the limit of 2^62 bytes; give less", line
+                )
             share, remainder = divmod(size, len(sources))
             for at, src in enumerate(sources):
                 flows.add(src, dst, start, share + (at < remainder))

@@ -130,7 +130,9 @@ class _Block:
     def _find(self, line: int, label: str) -> int:
         if label not in self._labels:
             problem = f"rank {self._rank} has no label {quoted(label)} above this line"
-            raise self._table.error(f"{problem}; define it before a dependency names it", line)
+            raise self._table.error(
+                f"{problem}; move the line below the operation with that label", line
+            )
         return self._labels[label]
 
     def _add(self, line: int, text: str) -> None:

@@ -1,4 +1,4 @@
-"""The faults of a GOAL file that show without running it, whatever the timing."""
+"""Finds the faults of a GOAL file that would stop every run of it, whatever the timing."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -64,7 +64,7 @@ def _unmatched(table: Table, operation: Operation) -> InputError:
 
 
 def _check_progress(table: Table, operations: Sequence[Operation]) -> None:
-    """Play the file with every doubt in its favour: one message satisfies each recv that it fits.
+    """Play the file in the most favourable way, where a message satisfies every recv that it fits.
 
     Event 2i is the start of operation i and event 2i + 1 is its completion.
     """

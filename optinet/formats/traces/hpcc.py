@@ -16,7 +16,7 @@ _LOOK_ALIKE = "looks like ns3-rdma's `src dst priority packets start end`, not H
 
 
 def reading(table: Table) -> Reading | None:
-    """Raises for ns3-rdma's look-alike, which only the user can tell to be HPCC's after all."""
+    """A file that looks like ns3-rdma's is refused, since only the user can tell the two apart."""
     widths = [len(row.cells) for row in table.numeric_head[:2]]
     if widths not in ([1, 5], [1, 6]):
         return None
@@ -27,13 +27,13 @@ def reading(table: Table) -> Reading | None:
     if _looks_like_ns3_rdma(table):
         fix = 'convert it to a CSV of time_s,src,dst,packets, or set traffic.format = "hpcc"'
         raise table.error(f"this {_LOOK_ALIKE}; {fix}", table.numeric_head[1].line)
-    evidence = "a count stands above the rows, whose third column holds priorities from 0 to 7"
+    evidence = "it has a count, and then rows whose third column holds priorities from 0 to 7"
     return Reading("hpcc", meaning, Strength.PATTERN, evidence)
 
 
 def parse(table: Table, time_unit: str | None) -> Trace:
     if len(table.numeric_head) < 2 or len(table.numeric_head[0].cells) != 1:
-        raise table.error(f"HPCC's format is a count, then rows of {_LAYOUTS[6]}; give both")
+        raise table.error(f"HPCC's format needs a count, then rows of {_LAYOUTS[6]}; give both")
     count, first = table.numeric_head[:2]
     declared = table.whole(count.line, count.cells[0], "the count of flows")
     width = 5 if len(first.cells) == 5 else 6
@@ -45,7 +45,7 @@ def parse(table: Table, time_unit: str | None) -> Trace:
         src, dst, *_, size, start = row.cells
         flows.add_cells(row.line, src, dst, start, size)
     if declared == 0:
-        raise table.error("declares 0 flows; give the number of rows to read", count.line)
+        raise table.error("the file declares 0 flows; give the number of rows to read", count.line)
 
     notes = [
         f"In HPCC's format, sizes are bytes, starts are in {time_unit or 's'}, and ids are hosts.",

@@ -50,7 +50,7 @@ def reading(table: Table) -> Reading | None:
 def parse(table: Table, time_unit: str | None) -> Trace:
     header = _header(table)
     if header is None:
-        raise table.error("has no header; add slot,src,dst,packets as the first line")
+        raise table.error("the file has no header; add slot,src,dst,packets as the first line")
     names = [column_name(cell) for cell in header.cells]
     if time_unit and _TIME_UNITS.keys().isdisjoint(names):
         names = [f"time_{time_unit}" if name in _BARE_TIMES else name for name in names]
@@ -89,7 +89,7 @@ def parse(table: Table, time_unit: str | None) -> Trace:
 
 
 class _Ids:
-    """Numbers stay as they are, and names are numbered in turn. A mix hides a bad cell."""
+    """Numbers stay as they are, and names are numbered in turn. A mix of the two is refused."""
 
     def __init__(self, table: Table, what: str) -> None:
         self.names: dict[str, int] = {}
@@ -133,10 +133,10 @@ def _column(table: Table, header: Row, names: list[str], wanted: str) -> int:
     places = [at for at, name in enumerate(names) if name in _COLUMNS[wanted]]
     if not places:
         problem = f"the header {quoted(','.join(header.cells))} lacks a column"
-        raise table.error(f"{problem}; name one {wanted}", header.line)
+        raise table.error(f"{problem}; add one named {wanted}", header.line)
     if len(places) > 1:
         both = " and ".join(quoted(header.cells[at]) for at in places[:2])
-        raise table.error(f"the columns {both} say the same thing; keep one", header.line)
+        raise table.error(f"the columns {both} give the same quantity; keep one", header.line)
     return places[0]
 
 

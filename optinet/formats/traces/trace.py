@@ -9,11 +9,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from optinet.formats.evidence import Setting
 from optinet.formats.table import MAX_WHOLE, Table
 from optinet.formats.traces.dependencies import Operation, Trigger
 from optinet.units import SECONDS
 
 MAX_FLOWS = 5_000_000
+TIME_UNIT = Setting("traffic.time_unit", "--time-unit")
 
 _PARTS = 10**18
 # A float holds 15 digits, so a longer time is a float printed with its noise.
@@ -22,7 +24,7 @@ _NOISY_LENGTH = 17
 
 @dataclass(frozen=True)
 class Trace:
-    """One flow a row, in file order.
+    """The flows of a file, in its order. Each array has an entry for each flow.
 
     `start` counts ticks of `tick` seconds, or slots if `tick` is None. `nodes` is the number of
     endpoints, if the file declares it. If the file names its endpoints, they index `names`.
@@ -102,7 +104,7 @@ class Flows:
     def trace(self, notes: Iterable[str], nodes: int | None = None) -> Trace:
         """The flows so far, with sizes in bytes."""
         if not self:
-            raise self._table.error("holds no flows; add a row for each")
+            raise self._table.error("the file holds no flows; add a row for each flow")
         if len(self) > MAX_FLOWS:
             raise self._table.past_limit(MAX_FLOWS, "flows")
         if sum(self._size) > MAX_WHOLE:

@@ -44,7 +44,7 @@ class Triggers:
         values = dict(zip(rest[::2], rest[1::2], strict=False))
         keys = {"id", "count"} if kinds == ["barrier"] else {"id"}
         if len(kinds) != 1 or values.keys() != keys or len(rest) != 2 * len(keys):
-            raise self._table.error(f"this does not declare a trigger; write {_LAYOUT}", line)
+            raise self._table.error(f"this is not a valid trigger; write {_LAYOUT}", line)
         number = self._id(line, values["id"])
         count = self._table.whole(line, values.get("count", "1"), "the barrier's count")
         if count == 0:
@@ -79,7 +79,7 @@ class Triggers:
     def _id(self, line: int, cell: str) -> int:
         number = self._table.whole(line, cell, "the trigger's id")
         if number == 0:
-            raise self._table.error("a trigger's id is never 0; count from 1", line)
+            raise self._table.error("a trigger's id cannot be 0; count from 1", line)
         if max(len(self._declared), len(self._first_use)) > MAX_TRIGGERS:
             raise self._table.past_limit(MAX_TRIGGERS, "triggers", line)
         return number
