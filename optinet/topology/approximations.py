@@ -1,4 +1,4 @@
-"""Keeps account of how far a graph fabric's answers may be from exact, for the result's notes."""
+"""Records how far a graph fabric's answers may be from exact, for the notes of the result."""
 
 import zlib
 from dataclasses import dataclass, field
@@ -24,7 +24,7 @@ class _Sample:
 
 @dataclass
 class Approximations:
-    """One account serves a fabric for a whole run, whichever of its links are down."""
+    """A fabric keeps one record for the whole run, even while some of its links are down."""
 
     path_limit: int | None = None
     doubtful_fits: int = 0
@@ -64,14 +64,14 @@ class Approximations:
         notes = []
         if self.path_limit:
             notes.append(
-                f"Each pair may use at most {self.path_limit} of its paths, so the graph itself "
-                "may block less and carry more; fabric.max_paths sets the number."
+                f"Each pair of ToRs may use at most {self.path_limit} of its paths. With all of "
+                "them the fabric might block less and carry more. fabric.max_paths sets the number."
             )
         if self.has_solved_fast:
             notes.append(
                 "This fabric uses the fast solver, which approximates MaxWeight. In a sample of "
                 f"its solves, the schedules found weigh {self.gap:.1%} less than an upper bound on "
-                "the heaviest. That gap is the most that they can have lost."
+                "the heaviest schedule. The true loss is at most that gap."
             )
         elif self._bound:
             cause = "the greedy solver" if greedy else "the limit on paths"
@@ -81,12 +81,12 @@ class Approximations:
             )
         if self.doubtful_fits:
             notes.append(
-                f"{self.doubtful_fits:,} matchings were cut down to fit with no proof that they "
-                "had to be, since that is too slow to settle on this fabric."
+                f"Circuits were removed from {self.doubtful_fits:,} matchings that might have "
+                "fitted whole, because finding that out is too slow on this fabric."
             )
         if self.has_cut_matchings:
             notes.append(
-                "The fast solver cut some of the policy's matchings down to fit. Where a pair has "
-                "several paths, it may have overlooked a way to route them whole."
+                "The fast solver removed circuits from some of the policy's matchings to make them "
+                "fit. If ToRs are joined by several paths, it may have missed a way to keep them."
             )
         return notes

@@ -37,7 +37,7 @@ _HUGE_WEIGHT = 1e200
 
 
 class GraphFabric(Topology):
-    """A fabric that can carry a schedule if all its circuits can be routed at once through `graph`.
+    """A fabric given as a graph. A schedule is feasible if its circuits can all be routed at once.
 
     Nodes with `tor=True` are the ToRs, and light does not pass through them. All other nodes are
     optical switches. If no node is marked, every node is a ToR that also passes light on. A link
@@ -61,7 +61,7 @@ class GraphFabric(Topology):
         self._max_paths = checked("fabric.max_paths", max_paths, Count | None)
         if solver == "fast" and max_paths:
             raise InputError(
-                "fabric.max_paths: the fast solver may use every path; remove this key, or set "
+                "fabric.max_paths: the fast solver cannot limit its paths; remove this key, or set "
                 'fabric.solver = "greedy"'
             )
         self._self_traffic, self._approximations = self_traffic, Approximations()
@@ -75,8 +75,8 @@ class GraphFabric(Topology):
         self._keeps_wavelength = wavelength_continuity and max(sizes) > 1 and min(sizes) < self.tors
         if self._keeps_wavelength and len(sizes) > 1:
             self._notes.append(
-                "A link of c circuits has wavelengths 1 to c, so a path can use only as many as "
-                f"its narrowest link has; here that is as few as {min(sizes)}."
+                "A link of c circuits has the wavelengths 1 to c, so a path can use only those of "
+                f"its narrowest link. The narrowest link of this fabric has {min(sizes)}."
             )
         if solver == "auto" and max_paths and self.tors > MOST_TORS_SOLVED_EXACTLY:
             self.solver = "greedy"  # The fast solver has no list of paths to limit.
@@ -187,25 +187,25 @@ class GraphFabric(Topology):
         self.method = self._choose_method(max_paths)
         self.allowed = self.method.allowed
         self.uses_search = isinstance(self.method, FastSolver)
-        self.blocks_only_pairs = not self.uses_search and not len(self.candidates.room)
+        self.blocks_only_pairs = not self.uses_search and self.candidates.never_blocks
 
     def _choose_method(self, max_paths: int | None) -> CandidateSolver | FastSolver:
-        wiring, account = self.merged_wiring, self._approximations
+        wiring, record = self.merged_wiring, self._approximations
         if self.solver in ("exact", "greedy") or max_paths:
             self._candidates = listed = self._require_routes(max_paths)
             greedy = self.solver == "greedy"
             if self.solver == "auto" and not _suits_exact(listed):
                 self.solver, greedy = "greedy", True
-            return CandidateSolver(wiring, listed, greedy, account)
+            return CandidateSolver(wiring, listed, greedy, record)
         with suppress(TooManyPaths):
             if self.solver == "auto" and self.tors <= MOST_TORS_SOLVED_EXACTLY:
                 self._candidates = listed = self._list_routes(None)
                 if _suits_exact(listed):
-                    return CandidateSolver(wiring, listed, False, account)
-            elif not must_block(wiring) and not len((listed := self._list_routes(1)).room):
+                    return CandidateSolver(wiring, listed, False, record)
+            elif not must_block(wiring) and (listed := self._list_routes(1)).never_blocks:
                 self._candidates = listed
-                return CandidateSolver(wiring, listed, False, account)
-        return FastSolver(wiring, self._self_traffic, self._keeps_wavelength, account)
+                return CandidateSolver(wiring, listed, False, record)
+        return FastSolver(wiring, self._self_traffic, self._keeps_wavelength, record)
 
     def _list_routes(self, max_paths: int | None) -> Candidates:
         wiring = self.merged_wiring
@@ -225,8 +225,8 @@ class GraphFabric(Topology):
         src = int(np.flatnonzero(self.fit(schedule) != schedule)[0])
         finding = "the fast solver found" if self.uses_search else "the fabric has"
         return (
-            f"{finding} no room for {self.names[src]} → {self.names[schedule[src]]} beside "
-            "the other circuits; order report.topology.fit(schedule)"
+            f"{finding} no room for {self.names[src]} → {self.names[schedule[src]]} beside the "
+            "other circuits; report.topology.fit(schedule) gives a part of the schedule that fits"
         )
 
     def _node(self, name: Hashable) -> Hashable:
@@ -241,7 +241,7 @@ class GraphFabric(Topology):
 
 
 def _suits_exact(candidates: Candidates) -> bool:
-    return not len(candidates.room) or len(candidates.pairs) <= _exact_limit(candidates.has_choices)
+    return candidates.never_blocks or len(candidates.pairs) <= _exact_limit(candidates.has_choices)
 
 
 def _exact_limit(has_choices: bool) -> int:
@@ -250,7 +250,6 @@ def _exact_limit(has_choices: bool) -> int:
 
 def _too_large_for_exact(routes: int, has_choices: bool) -> InputError:
     return InputError(
-        f"fabric.solver: {routes:,} candidate routes are past the exact solver's limit of "
-        f"{_exact_limit(has_choices):,}{' where pairs have several' * has_choices}; set it to "
-        '"auto" or "greedy"'
+        f"fabric.solver: this fabric has {routes:,} routes to choose from, and the exact solver's "
+        f'limit for it is {_exact_limit(has_choices):,}; set the key to "auto" or "greedy"'
     )

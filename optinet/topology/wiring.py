@@ -26,13 +26,13 @@ _MARKS |= dict.fromkeys(["false", "no", "0", "0.0", "none", ""], False)
 
 @dataclass(frozen=True)
 class Wiring:
-    """What matters of a graph. Nodes go by the user's names."""
+    """The parts of a graph that decide which circuits fit. Nodes have the user's names."""
 
     tors: tuple[Hashable, ...]
     switches: tuple[Hashable, ...]
     tors_pass_light: bool
     links: Mapping[Link, int]
-    """The circuits of each direction, with parallel links added up. None has 0."""
+    """The circuits of each direction, with parallel links added up. Each has 1 or more."""
 
     @classmethod
     def of(cls, graph: nx.Graph[Any], circuits_attribute: str) -> Wiring:
@@ -49,7 +49,7 @@ class Wiring:
         if graph.number_of_edges() > MAX_LINKS:
             raise InputError(
                 f"fabric: {graph.number_of_edges():,} links are past the limit of {MAX_LINKS:,}; "
-                "join parallel ones by their circuits, or use a smaller graph"
+                "replace parallel links by one link with more circuits, or use a smaller graph"
             )
         links: Counter[Link] = Counter()
         for tail, head, data in graph.edges(data=True):
@@ -86,14 +86,14 @@ class Wiring:
 
 
 def attribute_notes(graph: nx.Graph[Any], circuits_attribute: str) -> list[str]:
-    """Says so if the links seem to state their size under a name that is not read."""
+    """A note, if the links seem to give their circuits in an attribute that is not read."""
     found = {name for *_, data in graph.edges(data=True) for name in data}
     if circuits_attribute in found:
         return []
     if circuits_attribute != "circuits":
         raise InputError(
-            f"fabric.circuits_attribute: no link has {circuits_attribute!r}; "
-            + (f"they have {', '.join(sorted(map(str, found)))}" if found else "remove the key")
+            f"fabric.circuits_attribute: no link has the attribute {circuits_attribute!r}; "
+            + (f"choose from {', '.join(sorted(map(str, found)))}" if found else "remove the key")
         )
     return [
         f"The links have `{name}` but no `circuits`, so each carries one circuit; if it counts "
@@ -104,7 +104,7 @@ def attribute_notes(graph: nx.Graph[Any], circuits_attribute: str) -> list[str]:
 
 
 def transceiver_notes(wiring: Wiring, wavelength_continuity: bool) -> list[str]:
-    """Says so if a ToR has several uplinks, since it can still send only one circuit."""
+    """A note, if a ToR has several uplinks, since it can still send only one circuit."""
     uplinks: Counter[Hashable] = Counter()
     for (tail, _), circuits in wiring.links.items():
         # The circuits of one link may be there for transit, or as a choice of wavelengths.

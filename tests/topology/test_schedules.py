@@ -240,7 +240,7 @@ def marked(**attributes):
         (lambda: GraphFabric(marked(tor="maybe")), "node a has tor = 'maybe'"),
         (lambda: GraphFabric(nx.Graph([(0, 1, {"circuits": 1.5})])), "link 0 – 1 has circuits"),
         (lambda: GraphFabric(nx.Graph([(0, 1, {"circuits": 1e10})])), "not a bit rate"),
-        (lambda: GraphFabric(fabrics.ring(4), circuits_attribute="lanes"), "they have circuits"),
+        (lambda: GraphFabric(fabrics.ring(4), circuits_attribute="lanes"), "choose from circuits"),
         (lambda: GraphFabric(fabrics.ring(600)), "2 to 512 ToRs"),
         (lambda: GraphFabric(fabrics.torus(36), solver="exact"), 'fabric.solver: .* "greedy"'),
         (lambda: GraphFabric(fabrics.pods(160), solver="exact"), 'fabric.solver: .* "greedy"'),

@@ -1,4 +1,4 @@
-"""Proves how much of a graph some traffic must take up, whichever paths it uses.
+"""A lower bound on the load that some traffic puts on a graph, whichever paths it uses.
 
 Give each link a price. Every packet pays at least the price of its cheapest path, and in one slot
 the fabric can collect at most the price of all its circuits. The ratio of the two is a lower bound
@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optinet.topology.arrays import Floats
 from optinet.topology.routing.paths import ShortestPaths
-from optinet.topology.solvers.highs import Floats
 from optinet.topology.wiring import Wiring
 
 
-class Proof(NamedTuple):
+class LoadBound(NamedTuple):
     load: float
     """No routing gives the traffic a lower load."""
     prices: Floats
@@ -23,17 +23,18 @@ class Proof(NamedTuple):
     """(N, N): the price of each pair's cheapest path."""
 
 
-def least_load(wiring: Wiring, rates: Floats, rounds: int) -> Proof:
-    """The best of the prices met while the Frank–Wolfe method spreads `rates` over the links."""
+def least_load(wiring: Wiring, rates: Floats, rounds: int) -> LoadBound:
+    """Spread `rates` over the links by the Frank–Wolfe method, and keep the best bound seen."""
     room, tors, is_busy = wiring.room, len(rates), rates > 0
-    proofs: list[Proof] = []
+    best = LoadBound(-np.inf, np.empty(0), np.empty(0))
 
     def cheapest_paths(prices: Floats) -> ShortestPaths:
+        nonlocal best
         prices = prices / (prices @ room)
         paths = ShortestPaths(wiring, prices)
         path_prices = paths.distances[:tors]
-        proofs.append(Proof(float(rates[is_busy] @ path_prices[is_busy]), prices, path_prices))
-        proofs[:] = [max(proofs, key=lambda proof: proof.load)]
+        if (load := float(rates[is_busy] @ path_prices[is_busy])) > best.load:
+            best = LoadBound(load, prices, path_prices)
         return paths
 
     flows = cheapest_paths(np.ones(len(room))).flows(rates)
@@ -47,4 +48,4 @@ def least_load(wiring: Wiring, rates: Floats, rounds: int) -> Proof:
         if done % 8 == 7:
             cheapest_paths(total)
             cheapest_paths((total > total.max() / 4) + 1e-12)
-    return proofs[0]
+    return best

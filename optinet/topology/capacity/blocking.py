@@ -32,7 +32,7 @@ class Blocking:
     proven: bool
     """False if a search found nothing, but did not cover every matching."""
     example: tuple[tuple[Hashable, Hashable], ...] = ()
-    """Circuits that cannot coexist, less all those that are known to make no difference."""
+    """Circuits that cannot exist together. Any that are known to play no part are left out."""
 
 
 def find_blocking(topology: Topology) -> Blocking:
@@ -43,7 +43,10 @@ def find_blocking(topology: Topology) -> Blocking:
     if topology.blocks_only_pairs:
         return Blocking(False, True)
     if isinstance(topology, GraphFabric) and topology.uses_search and topology.candidates.limit:
-        examples, is_complete = list(_priced_out(topology.merged_wiring, topology.allowed)), False
+        examples, is_complete = (
+            list(_blocked_by_prices(topology.merged_wiring, topology.allowed)),
+            False,
+        )
     else:
         blocks = _test_of(topology)
         blocked = islice(filter(blocks, _likely_to_block(topology)), max(2, _SAMPLES // tors))
@@ -55,27 +58,26 @@ def find_blocking(topology: Topology) -> Blocking:
     return Blocking(True, True, tuple((names[src], names[dst]) for src, dst in smallest))
 
 
-def _priced_out(wiring: Wiring, allowed: NDArray[np.bool_]) -> Iterator[Circuits]:
+def _blocked_by_prices(wiring: Wiring, allowed: NDArray[np.bool_]) -> Iterator[Circuits]:
     """Sets of circuits that cannot coexist on any paths, as link prices prove."""
     assignment, hops = Assignment(allowed), fewest_hops(wiring)
     for path_prices in hops, least_load(wiring, np.sign(hops), _PRICE_ROUNDS).path_prices:
-        matching = assignment.solve(path_prices)
-        example = [(src, dst) for src, dst in enumerate(matching.tolist()) if dst != IDLE]
-        if not (fewer := _dearest_that_block(wiring, example)):
+        example = _circuits(assignment.solve(path_prices))
+        if not (fewer := _costliest_that_block(wiring, example)):
             continue
         while fewer and len(fewer) < len(example):
-            example, fewer = fewer, _dearest_that_block(wiring, fewer)
+            example, fewer = fewer, _costliest_that_block(wiring, fewer)
         yield sorted(example)
 
 
-def _dearest_that_block(wiring: Wiring, circuits: Circuits) -> Circuits:
+def _costliest_that_block(wiring: Wiring, circuits: Circuits) -> Circuits:
     """The fewest of them whose paths cost more than the whole fabric, or none if there are none."""
     rates, pairs = np.zeros((len(wiring.tors),) * 2), tuple(np.transpose(circuits))
     rates[pairs] = 1
     paid = least_load(wiring, rates, _PRICE_ROUNDS).path_prices[pairs]
-    dearest = np.argsort(-paid, kind="stable")
-    fitting = np.count_nonzero(np.cumsum(paid[dearest]) <= 1 + 1e-6)
-    return [circuits[index] for index in dearest[: fitting + 1]] if fitting < len(paid) else []
+    costliest = np.argsort(-paid, kind="stable")
+    fitting = np.count_nonzero(np.cumsum(paid[costliest]) <= 1 + 1e-6)
+    return [circuits[index] for index in costliest[: fitting + 1]] if fitting < len(paid) else []
 
 
 def _likely_to_block(topology: Topology) -> Iterator[Schedule]:
@@ -117,4 +119,8 @@ def _minimal_example(blocks: Callable[[Schedule], bool], matching: Schedule) -> 
         fewer = np.where(np.arange(len(matching)) == src, IDLE, matching)
         if blocks(fewer):
             matching = fewer
+    return _circuits(matching)
+
+
+def _circuits(matching: Schedule) -> Circuits:
     return [(src, dst) for src, dst in enumerate(matching.tolist()) if dst != IDLE]

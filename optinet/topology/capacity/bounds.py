@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from optinet.jit import inlined, kernel
+from optinet.jit import kernel
+from optinet.topology.arrays import Floats, Integers
 from optinet.topology.routing.candidates import Candidates
+from optinet.topology.routing.packing import fits, reserve
 from optinet.topology.schedule import IDLE
-from optinet.topology.solvers.assignment import Integers
-from optinet.topology.solvers.highs import Floats
 from optinet.topology.solvers.lagrangian import Relaxation
 
 _SWEEPS = 40
@@ -22,7 +22,7 @@ class FixedRouting:
         self._pairs = np.flatnonzero(rates)
         self._chosen = candidates.first[self._pairs]
         self.low, self.bottlenecks = 0.0, np.empty(0, dtype=np.int64)
-        """No routing gets all the `bottlenecks`, which are resources, to less use than `low`."""
+        """With any routing, some resource among the `bottlenecks` has a load of `low` or more."""
         demands, room = rates.ravel()[self._pairs], candidates.room
         carried = candidates.carried(self._chosen, demands)
         for sharpness in np.geomspace(4, 100, _SWEEPS if candidates.has_choices else 1):
@@ -86,51 +86,56 @@ def _spread(
             carried[resources[at]] += demand
 
 
-@kernel
 def _serve(
     left: Floats, starts: Integers, needs: Integers, room: Integers, schedules: Integers
 ) -> float:
-    """Pack the most urgent circuits, hold them until one is done, and repeat."""
-    tors = schedules.shape[1]
-    order, time, step = np.arange(len(left)), 0.0, 0
+    """Serve the circuits in order of urgency, and sort them again from time to time."""
+    order, time, step, usage = np.arange(len(left)), 0.0, 0, (starts, needs, room)
     while len(order):
-        order, horizon = _most_urgent_first(order, left, starts, needs, room)
+        urgency = np.zeros(len(order))
+        horizon = _rate_urgency(urgency, order, left, *usage)
+        order = order[np.argsort(-urgency, kind="stable")]
         if time == 0:
             total, shortest = horizon, horizon * len(order) / _MAX_VISITS
         resort_at = time + max(min(total / _RESORTS, horizon / 8), total * 1e-5)
         while len(order) and time < resort_at:
-            free = room.copy()
-            lit = np.array([each for each in order if _take(int(each), starts, needs, free)])
+            lit = _pack_in_order(order, *usage)
             held = max(left[lit].min(), shortest)
             left[lit] -= held
-            for circuit in lit[: len(lit) * (step < len(schedules))]:
-                schedules[step, needs[starts[circuit]]] = needs[starts[circuit] + 1] - tors
+            if step < len(schedules):
+                senders, receivers = needs[starts[lit]], needs[starts[lit] + 1]
+                schedules[step, senders] = receivers - schedules.shape[1]
             order = order[left[order] > total * 1e-14]
             time, step = time + held, step + 1
     return time
 
 
 @kernel
-def _most_urgent_first(
-    circuits: Integers, left: Floats, starts: Integers, needs: Integers, room: Integers
-) -> tuple[Integers, float]:
-    """Also returns the time that the busiest resource still needs."""
+def _rate_urgency(
+    urgency: Floats,
+    circuits: Integers,
+    left: Floats,
+    starts: Integers,
+    needs: Integers,
+    room: Integers,
+) -> float:
+    """Fill in `urgency`, and return the time that the busiest resource still needs."""
     busy = np.zeros(len(room))
     for circuit in circuits:
         for need in needs[starts[circuit] : starts[circuit + 1]]:
             busy[need] += left[circuit] / room[need]
-    pressure, urgency = np.exp(8 * busy / busy.max()), np.zeros(len(circuits))
+    pressure = np.exp(8 * busy / busy.max())
     for index, circuit in enumerate(circuits):
         for need in needs[starts[circuit] : starts[circuit + 1]]:
             urgency[index] += pressure[need]
-    return circuits[np.argsort(-urgency, kind="mergesort")], busy.max()
+    return float(busy.max())
 
 
-@inlined
-def _take(circuit: int, starts: Integers, needs: Integers, free: Integers) -> bool:
-    for at in range(starts[circuit], starts[circuit + 1]):
-        if free[needs[at]] == 0:
-            return False
-    for at in range(starts[circuit], starts[circuit + 1]):
-        free[needs[at]] -= 1
-    return True
+@kernel
+def _pack_in_order(order: Integers, starts: Integers, needs: Integers, room: Integers) -> Integers:
+    free, lit, count = room.copy(), np.empty_like(order), 0
+    for circuit in order:
+        if fits(circuit, starts, needs, free):
+            reserve(circuit, 1, starts, needs, free)
+            lit[count], count = circuit, count + 1
+    return lit[:count]

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from optinet.topology.arrays import Floats, Integers
 from optinet.topology.schedule import Schedule, on_circuits, weight
-from optinet.topology.solvers.assignment import Integers
-from optinet.topology.solvers.highs import Cover, Floats
+from optinet.topology.solvers.highs import Cover
 
 Solve = Callable[[Floats], Schedule]
 

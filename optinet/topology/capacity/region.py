@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from optinet.errors import InputError
+from optinet.topology.arrays import Floats, Integers
 from optinet.topology.base import Load, Topology
 from optinet.topology.capacity.all_paths import least_load
 from optinet.topology.capacity.bounds import FixedRouting
@@ -13,10 +14,8 @@ from optinet.topology.capacity.symmetry import orbits
 from optinet.topology.crossbar import port_rate
 from optinet.topology.graph import GraphFabric
 from optinet.topology.schedule import IDLE, Schedule, as_rates, on_circuits, weight
-from optinet.topology.solvers.assignment import Integers
 from optinet.topology.solvers.fast import FastSolver
 from optinet.topology.solvers.greedy import Greedy
-from optinet.topology.solvers.highs import Floats
 from optinet.topology.solvers.integer_program import MAX_CANDIDATES, IntegerProgram
 
 # Work is limited by counts and not by the clock, so that every machine finds the same load.
@@ -60,7 +59,8 @@ def _load_of_graph(fabric: GraphFabric, rates: Floats) -> Load:
             low = master.improve(solve, low, min(rounds, _ROUNDS), is_exact=is_exact)
         high = min(high, master.high)
     are_links_the_limit = low > port_rate(rates) * (1 + TOLERANCE)
-    return Load(*_closed(low, high), fabric.real_links(tight.tolist() * are_links_the_limit))
+    bottlenecks = fabric.real_links(tight.tolist()) if are_links_the_limit else ()
+    return Load(*_closed(low, high), bottlenecks)
 
 
 def _load_by_heaviest(topology: Topology, rates: Floats) -> Load:

@@ -1,4 +1,4 @@
-"""Classes of pairs that neither the fabric nor the traffic can tell apart."""
+"""Groups the pairs of ToRs that a symmetry of the fabric and the traffic maps to one another."""
 
 from collections.abc import Iterator
 
@@ -6,8 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from optinet.topology.solvers.assignment import Integers
-from optinet.topology.solvers.highs import Floats
+from optinet.topology.arrays import Floats, Integers
 from optinet.topology.wiring import Wiring
 
 

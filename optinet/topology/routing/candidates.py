@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from optinet.jit import kernel
+from optinet.topology.arrays import Floats, Integers
 from optinet.topology.routing.paths import (
     Path,
     Paths,
@@ -22,8 +23,6 @@ from optinet.topology.routing.paths import (
     some_paths,
 )
 from optinet.topology.schedule import IDLE, Schedule
-from optinet.topology.solvers.assignment import Integers
-from optinet.topology.solvers.highs import Floats
 from optinet.topology.wiring import Wiring
 
 MAX_HOPS = 10_000_000
@@ -58,7 +57,7 @@ class Candidates:
     def on(
         cls, wiring: Wiring, self_traffic: bool, keep_wavelength: bool, max_paths: int | None
     ) -> Candidates:
-        """Raises `TooManyPaths` past `MAX_HOPS`."""
+        """List the candidates, or raise `TooManyPaths` if they cross over `MAX_HOPS` links."""
         tors = len(wiring.tors)
 
         def of(paths: Paths, limit: int | None) -> Candidates:
@@ -89,6 +88,10 @@ class Candidates:
     @cached_property
     def allowed(self) -> NDArray[np.bool_]:
         return np.diff(self.first).reshape(self.tors, self.tors) > 0
+
+    @property
+    def never_blocks(self) -> bool:
+        return not len(self.room)
 
     @property
     def has_choices(self) -> bool:
@@ -143,7 +146,10 @@ class Candidates:
         return Candidates(self.tors, pairs, paths, uses, np.ones_like(links), links, self.limit)
 
     def _scarce(self) -> Candidates:
-        """Without the resources that cannot run out, and the rivals of candidates that use none."""
+        """Keep only the resources that can run out.
+
+        If a pair then has a candidate that uses no resource, its other candidates are dropped.
+        """
         users = self.uses.tocsc()
         scarce = np.flatnonzero(np.diff(users.indptr) > self.room)
         rivals = (users.indices[users.indptr[at] : users.indptr[at + 1]] for at in scarce)

@@ -89,7 +89,7 @@ def network_of(wiring: Wiring, keep_wavelength: bool) -> Network:
 def _require_size(nodes: int, arcs: int) -> None:
     if nodes > MAX_NODES or arcs > MAX_ARCS:
         raise InputError(
-            f"fabric: this graph has {nodes:,} nodes and {arcs:,} links, if each is counted once "
-            f"for every wavelength, and the limits are {MAX_NODES:,} and {MAX_ARCS:,}; use a "
-            "smaller graph, or fewer wavelengths"
+            f"fabric: counted once for every wavelength, this graph has {nodes:,} nodes and "
+            f"{arcs:,} links, but the fast solver takes at most {MAX_NODES:,} nodes and "
+            f"{MAX_ARCS:,} links; use a smaller graph, or fewer wavelengths"
         )

@@ -5,9 +5,9 @@ from enum import IntEnum
 import numpy as np
 
 from optinet.jit import inlined, kernel
+from optinet.topology.arrays import Integers
 from optinet.topology.routing.candidates import Candidates, Choice
 from optinet.topology.schedule import IDLE, Schedule
-from optinet.topology.solvers.assignment import Integers
 
 _ROUNDS = 200
 

@@ -7,9 +7,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from optinet.jit import kernel
+from optinet.topology.arrays import Floats, Integers
 from optinet.topology.schedule import weight
-from optinet.topology.solvers.assignment import Assignment, Integers
-from optinet.topology.solvers.highs import Floats
+from optinet.topology.solvers.assignment import Assignment
 from optinet.topology.wiring import Wiring
 
 Path = tuple[int, ...]
@@ -120,8 +120,8 @@ class ShortestPaths:
 
     def flows(self, rates: Floats) -> Floats:
         """What each link carries if the (N, N) `rates` take these paths."""
-        order, nodes = np.argsort(self._keys), self._next.shape[1]
-        return _flows(rates.astype(np.float64), self._next, self._keys[order], order, nodes)
+        order = np.argsort(self._keys)
+        return _flows(rates.astype(np.float64, order="C"), self._next, self._keys[order], order)
 
 
 def _onward(wiring: Wiring) -> list[list[tuple[int, int]]]:
@@ -137,28 +137,30 @@ def _search(
     src: int, dst: int, lengths: Floats, ahead: Floats, first: Integers, arcs: Integers
 ) -> Integers:
     """The links of the shortest path, by A*. `ahead` never overstates what remains to `dst`."""
-    reached, came_by = np.full(len(ahead), np.inf), np.empty((len(ahead), 2), dtype=np.int64)
+    reached = np.full(len(ahead), np.inf)
+    came_by, came_from = np.empty(len(ahead), np.int64), np.empty(len(ahead), np.int64)
     reached[src], node = 0.0, src
     waiting = [(np.inf, src)]
     while node != dst:
         for link, head in arcs[first[node] : first[node + 1]]:
             if reached[node] + lengths[link] < reached[head] and ahead[head] < np.inf:
-                reached[head], came_by[head] = reached[node] + lengths[link], (link, node)
+                reached[head] = reached[node] + lengths[link]
+                came_by[head], came_from[head] = link, node
                 heappush(waiting, (reached[head] + ahead[head], head))
         node = heappop(waiting)[1]
     links = []
     while node != src:
-        link, node = came_by[node]
-        links.append(link)
+        links.append(came_by[node])
+        node = came_from[node]
     return np.array(links[::-1])
 
 
 @kernel
-def _flows(rates: Floats, onward: Integers, keys: Integers, links: Integers, nodes: int) -> Floats:
+def _flows(rates: Floats, onward: Integers, keys: Integers, links: Integers) -> Floats:
     """`keys` are the sorted tail·nodes + head of `links`. `onward[dst, node]` is the next node."""
-    flows, passing = np.zeros(len(links)), np.zeros(nodes)
+    flows, nodes = np.zeros(len(links)), onward.shape[1]
     for dst in range(len(rates)):
-        passing[:] = 0
+        passing = np.zeros(nodes)
         for src in range(len(rates)):
             node = src
             while src != dst and rates[src, dst] > 0 and onward[dst, node] >= 0:

@@ -12,7 +12,7 @@ _REMEMBERED = 1024
 
 
 class Router:
-    """Every matching given to it is one of allowed pairs."""
+    """Routes matchings. The caller makes sure that they have only allowed pairs."""
 
     def __init__(self, candidates: Candidates) -> None:
         self._candidates = candidates
@@ -31,7 +31,7 @@ class Router:
         return self.program.route(matching) if known is None else known
 
     def judge(self, matching: Schedule) -> Outcome:
-        """Quick, and so `UNDECIDED` on a large matching at the very edge of what fits."""
+        """Whether `matching` fits. To stay quick, it may leave a large, tight one `UNDECIDED`."""
         outcome, _ = negotiate(self._candidates, matching)
         if outcome is not Outcome.UNDECIDED:
             return outcome

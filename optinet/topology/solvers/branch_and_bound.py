@@ -9,17 +9,15 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from optinet.jit import kernel
+from optinet.topology.arrays import Floats, Integers
 from optinet.topology.routing.candidates import Candidates, Choice
 from optinet.topology.routing.packing import fits, reserve
 from optinet.topology.schedule import IDLE, Weights
-from optinet.topology.solvers.assignment import Integers
-from optinet.topology.solvers.highs import Floats
-from optinet.topology.solvers.integer_program import whole_profits
+from optinet.topology.solvers.integer_program import TOLERANCE, whole_profits
 
 MAX_TORS = 16
 _PRICE_ROUNDS = 150
 _MAX_STEPS = 50_000
-_TOLERANCE = 0.25  # Profits are whole numbers, so this much can be spared for rounding.
 
 
 class BranchAndBound:
@@ -121,7 +119,7 @@ def _search(
             record, is_tie = earned[src], not is_better and (is_tie or differs)
         elif src < tors:
             # Each sender still to come costs at least the regret of its first option that fits.
-            slack, at = bounds[src] - record + _TOLERANCE, 0
+            slack, at = bounds[src] - record + TOLERANCE, 0
             for later in range(tors - 1, src - 1, -1):
                 at = trying[later]
                 while at < first[later + 1] and regrets[order[at]] <= slack:

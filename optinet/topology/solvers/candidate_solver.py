@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from optinet.topology.approximations import Approximations
+from optinet.topology.arrays import Floats
 from optinet.topology.base import Link, Routes
 from optinet.topology.routing.candidates import Candidates, Choice
 from optinet.topology.routing.packing import Outcome, candidates_of, negotiate, pack
@@ -14,7 +15,6 @@ from optinet.topology.solvers.assignment import Assignment, row_and_column_bound
 from optinet.topology.solvers.branch_and_bound import MAX_TORS, BranchAndBound
 from optinet.topology.solvers.enumeration import Enumeration
 from optinet.topology.solvers.greedy import Greedy
-from optinet.topology.solvers.highs import Floats
 from optinet.topology.solvers.integer_program import whole_profits
 from optinet.topology.solvers.lagrangian import Relaxation
 from optinet.topology.wiring import Wiring
@@ -29,12 +29,11 @@ class CandidateSolver:
         self, wiring: Wiring, candidates: Candidates, greedy: bool, approximations: Approximations
     ) -> None:
         self._wiring, self._candidates, self._approximations = wiring, candidates, approximations
-        self.allowed, self.router = candidates.allowed, Router(candidates)
-        self.never_blocks = not len(candidates.room)
+        self.allowed, self._router = candidates.allowed, Router(candidates)
         self._assignment, self._net_assignment = Assignment(self.allowed), Assignment(self.allowed)
         self._greedy = Greedy(candidates) if greedy else None
         self._is_exact = not greedy and not candidates.limit
-        needs_solving = self._is_exact and not self.never_blocks
+        needs_solving = self._is_exact and not candidates.never_blocks
         self._enumeration = Enumeration.of(candidates) if needs_solving else None
         is_small = needs_solving and not self._enumeration and candidates.tors <= MAX_TORS
         self._branch_and_bound = BranchAndBound(candidates) if is_small else None
@@ -42,7 +41,7 @@ class CandidateSolver:
         approximations.path_limit = approximations.path_limit or candidates.limit
 
     def heaviest(self, weights: Weights) -> Schedule:
-        if self.never_blocks:
+        if self._candidates.never_blocks:
             return self._assignment.solve(weights)
         if weights.min() >= 0:
             return self._heaviest(weights)
@@ -54,7 +53,7 @@ class CandidateSolver:
         return np.where(is_wanted[np.arange(len(schedule)), schedule], schedule, IDLE)
 
     def bound(self, weights: Weights) -> float:
-        if self.never_blocks:
+        if self._candidates.never_blocks:
             # A queue that no circuit can serve would keep the bound high for ever.
             return self._assignment.bound(np.where(self.allowed, weights, 0))
         if self._enumeration:
@@ -64,7 +63,7 @@ class CandidateSolver:
 
     def routes(self, matching: Schedule, links: Sequence[Link]) -> Routes | None:
         """The routes of `matching` through the wiring's `links`, or None if there are none."""
-        if (choice := self.router.route(matching)) is None:
+        if (choice := self._router.route(matching)) is None:
             return None
         return {
             src: tuple([links[link] for link in self._candidates.paths[candidate]])
@@ -73,25 +72,25 @@ class CandidateSolver:
         }
 
     def fit(self, matching: Schedule) -> Schedule:
-        if self.never_blocks or (outcome := self.router.judge(matching)) is Outcome.ROUTED:
+        candidates = self._candidates
+        if candidates.never_blocks or (outcome := self._router.judge(matching)) is Outcome.ROUTED:
             return matching
         self._approximations.doubtful_fits += outcome is Outcome.UNDECIDED
-        candidates = self._candidates
-        return self.router.remember(pack(candidates, candidates_of(candidates, matching)))
+        return self._router.remember(pack(candidates, candidates_of(candidates, matching)))
 
     def _heaviest(self, weights: Weights) -> Schedule:
         is_busy = (weights > 0) & self.allowed
         matching = matching_of(is_busy)
-        if matching is not None and self.router.route(matching) is not None:
+        if matching is not None and self._router.route(matching) is not None:
             weights = is_busy.astype(np.int64)
         if self._enumeration:
-            return self.router.remember(self._enumeration.heaviest(weights)[0])
+            return self._router.remember(self._enumeration.heaviest(weights)[0])
         schedule = self._assignment.solve(weights)
         crossbar_weight = weight(weights, schedule)
         prices = np.zeros(len(self._candidates.room))
         if negotiate(self._candidates, schedule)[0] is not Outcome.ROUTED:
             choice, prices = self._solve(weights)
-            schedule = self.router.remember(choice)
+            schedule = self._router.remember(choice)
         self._relaxation = Relaxation.of_candidates(self._candidates, prices)
         if not self._is_exact:
             bound = min(crossbar_weight, self._bound_of_all_paths(weights, prices))
@@ -106,7 +105,7 @@ class CandidateSolver:
             outcome, _ = negotiate(self._candidates, self._candidates.schedule(answer[0]))
             if outcome is Outcome.ROUTED:
                 return answer
-        return self.router.program.solve(weights)
+        return self._router.program.solve(weights)
 
     def _bound_of_all_paths(self, weights: Weights, prices: Floats) -> float:
         relaxation = self._relaxation

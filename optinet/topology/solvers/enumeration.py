@@ -3,9 +3,10 @@
 import numpy as np
 
 from optinet.jit import hot_kernel, inlined, kernel
+from optinet.topology.arrays import Integers
 from optinet.topology.routing.candidates import Candidates, Choice
+from optinet.topology.routing.packing import fits, reserve
 from optinet.topology.schedule import IDLE, Weights
-from optinet.topology.solvers.assignment import Integers
 
 MAX_TORS = 12
 _MAX_SCHEDULES = 50_000
@@ -16,7 +17,7 @@ _Usage = tuple[Integers, Integers, Integers, Integers, Integers]
 
 
 class Enumeration:
-    """The choices to which no circuit can be added, those with the most circuits first."""
+    """Lists every schedule to which no circuit can be added, those with the most circuits first."""
 
     def __init__(self, candidates: Candidates, choices: Integers) -> None:
         pairs = np.where(choices == IDLE, IDLE, candidates.pairs[choices])
@@ -82,7 +83,8 @@ def _enumerate(
         elif _is_maximal(trying, own, usage):
             if count == len(choices):
                 return 0
-            choices[count] = np.where(trying == own[1:], IDLE, trying)
+            for tor in range(tors):  # numba takes seconds to compile an assignment to a row.
+                choices[count, tor] = IDLE if trying[tor] == own[tor + 1] else trying[tor]
             count += 1
     return count if src < 0 else 0
 
@@ -100,10 +102,7 @@ def _is_maximal(trying: Integers, own: Integers, usage: _Usage) -> bool:
 def _next_that_fits(start: int, end: int, usage: _Usage) -> int:
     receivers, starts, resources, left, ports = usage
     for candidate in range(start, end):
-        at = starts[candidate]
-        while at < starts[candidate + 1] and left[resources[at]]:
-            at += 1
-        if at == starts[candidate + 1] and ports[receivers[candidate]]:
+        if ports[receivers[candidate]] and fits(candidate, starts, resources, left):
             return candidate
     return max(start, end)
 
@@ -112,5 +111,4 @@ def _next_that_fits(start: int, end: int, usage: _Usage) -> int:
 def _reserve(candidate: int, circuits: int, usage: _Usage) -> None:
     receivers, starts, resources, left, ports = usage
     ports[receivers[candidate]] -= circuits
-    for at in range(starts[candidate], starts[candidate + 1]):
-        left[resources[at]] -= circuits
+    reserve(candidate, circuits, starts, resources, left)

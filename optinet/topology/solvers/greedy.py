@@ -3,11 +3,11 @@
 import numpy as np
 
 from optinet.jit import kernel
+from optinet.topology.arrays import Floats, Integers
 from optinet.topology.routing.candidates import Candidates, Choice
-from optinet.topology.routing.packing import candidates_of, pack
+from optinet.topology.routing.packing import candidates_of, fits, pack, reserve
 from optinet.topology.schedule import IDLE, Weights, weight
-from optinet.topology.solvers.assignment import Assignment, Integers
-from optinet.topology.solvers.highs import Floats
+from optinet.topology.solvers.assignment import Assignment
 from optinet.topology.solvers.lagrangian import Relaxation, cheapest
 
 _ROUNDS = 12
@@ -74,15 +74,11 @@ def _still_possible(
     is_free = np.ones(tors, dtype=np.bool_)
     for src in np.flatnonzero(choice != IDLE):
         is_free[schedule[src]] = False
-        for at in range(starts[choice[src]], starts[choice[src] + 1]):
-            left[resources[at]] -= 1
+        reserve(choice[src], 1, starts, resources, left)
     found, receivers = [], np.flatnonzero(is_free)
     for src in np.flatnonzero(choice == IDLE):
         for dst in receivers:
             for candidate in range(first[src * tors + dst], first[src * tors + dst + 1]):
-                for at in range(starts[candidate], starts[candidate + 1]):
-                    if left[resources[at]] == 0:
-                        break
-                else:
+                if fits(candidate, starts, resources, left):
                     found.append(candidate)
     return np.array(found, dtype=np.int64)

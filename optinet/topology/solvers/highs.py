@@ -4,11 +4,9 @@ from typing import NamedTuple
 
 import highspy
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
-Floats = NDArray[np.float64]
-
+from optinet.topology.arrays import Floats
 
 _OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,

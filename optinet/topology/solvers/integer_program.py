@@ -3,21 +3,24 @@
 import numpy as np
 from scipy.sparse import csc_array, hstack
 
+from optinet.topology.arrays import Floats, Integers
 from optinet.topology.routing.candidates import Candidates, Choice
 from optinet.topology.routing.packing import candidates_of, pack
 from optinet.topology.schedule import IDLE, Schedule, Weights
-from optinet.topology.solvers.assignment import Integers
-from optinet.topology.solvers.highs import Floats, maximise
+from optinet.topology.solvers.highs import maximise
 
 MAX_CANDIDATES = 20_000
 MAX_WITH_CHOICES = 4_000
 """A choice of routes makes the search far longer."""
 _MAX_PROFIT = 2**36  # HiGHS still tells such numbers from their neighbours.
-_TOLERANCE = 0.25  # Profits are whole numbers, so this much can be spared for rounding.
+TOLERANCE = 0.25  # Profits are whole numbers, so this much can be spared for rounding.
 
 
 def whole_profits(values: Weights, tors: int, headroom: int = 1) -> tuple[Floats, float]:
-    """Whole numbers that rank schedules by weight and then by their circuits, and their scale."""
+    """Turn weights into whole numbers, and also return the factor by which they were scaled.
+
+    Their sums rank schedules by weight, and then by the number of circuits.
+    """
     scale, largest, most = 1.0, max(float(values.max()), 1e-290), _MAX_PROFIT / headroom
     if values.dtype != np.int64 or largest * (tors + 1) > most:
         # A power of two keeps whole numbers, and so their ties, exact.
@@ -63,15 +66,15 @@ class IntegerProgram:
     ) -> tuple[Choice, Floats]:
         """For whole `profits`. The choice is the best one if that earns `at_least`."""
         relaxed = maximise(profits, matrix, self._room)
-        regrets = relaxed.prices @ matrix - profits
-        rounded = pack(self._candidates, among[np.lexsort((regrets, -relaxed.x.round(6)))])
+        reduced_costs = relaxed.prices @ matrix - profits
+        rounded = pack(self._candidates, among[np.lexsort((reduced_costs, -relaxed.x.round(6)))])
         earned = profits[np.isin(among, rounded)].sum()
-        slack = relaxed.value - max(earned + 1, at_least) + _TOLERANCE
+        slack = relaxed.value - max(earned + 1, at_least) + TOLERANCE
         if slack < 0:
             return rounded, relaxed.prices
         # No better choice can include a candidate that alone costs the LP more than the slack.
-        hopeful = np.flatnonzero(regrets <= slack)
-        best = maximise(profits[hopeful], matrix[:, hopeful], self._room, binary=True)
-        chosen = hopeful[best.x > 0.5]
+        kept = np.flatnonzero(reduced_costs <= slack)
+        best = maximise(profits[kept], matrix[:, kept], self._room, binary=True)
+        chosen = kept[best.x > 0.5]
         is_better = profits[chosen].sum() > earned
         return self._candidates.choice(among[chosen]) if is_better else rounded, relaxed.prices

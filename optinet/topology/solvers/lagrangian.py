@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from optinet.jit import kernel
+from optinet.topology.arrays import Floats, Integers
 from optinet.topology.routing.candidates import Candidates
 from optinet.topology.routing.paths import ShortestPaths, distances
 from optinet.topology.schedule import IDLE, Schedule, Weights, weight
-from optinet.topology.solvers.assignment import Assignment, Integers
-from optinet.topology.solvers.highs import Floats
+from optinet.topology.solvers.assignment import Assignment
 from optinet.topology.wiring import Wiring
 
 _ROUNDS, _PATIENCE, _MOMENTUM = 40, 3, 0.5

@@ -15,11 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optinet.jit import hot_kernel, inlined, kernel
+from optinet.topology.arrays import Floats, Integers
 from optinet.topology.routing.network import Indices, Network
 from optinet.topology.schedule import IDLE, Schedule
-from optinet.topology.solvers.assignment import Integers
 
-Floats = NDArray[np.float64]
 Records = NDArray[Any]
 
 Circuits = NDArray[np.int32]
@@ -115,7 +114,7 @@ def search(
         counters=np.zeros(1, dtype=_COUNTERS),
     )
     best, pairs = start.copy(), np.empty(weights.size, dtype=_PAIR)
-    _search(network, weights, state, best, pairs, moves, enough)
+    _search(network, weights, state, best, pairs, moves, float(enough))
     return best
 
 
