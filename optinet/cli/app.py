@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from optinet import __version__
-from optinet.cli.inspect import inspect
 
 app = typer.Typer(
     help="Emulate an all-optical data-centre network.",
@@ -140,19 +139,68 @@ def search(
 @app.command()
 def capacity(file: File = None, settings: Settings = None, as_json: Json = False) -> None:
     """Say how much traffic the fabric can carry, and whether some circuits block others."""
-    from optinet.cli.common import naming_plugin_faults, print_json, scenario_from
-    from optinet.experiment.capacity import capacity
+    from optinet.cli.capacity import capacity_command
 
-    scenario = scenario_from(file, settings or [])
-    with naming_plugin_faults(scenario):
-        found = capacity(scenario)
-    if as_json:
-        print_json(found.to_dict())
-    else:
-        print(found)
+    capacity_command(file, settings or [], as_json)
 
 
-app.command()(inspect)
+@app.command()
+def inspect(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            help="A file that holds a trace, flow sizes, a traffic matrix, a graph or a scenario."
+        ),
+    ],
+    as_json: Json = False,
+    format: Annotated[
+        str | None,
+        typer.Option(
+            help="Read the file as this kind (trace, flow-sizes, matrix, fabric or scenario), or "
+            "as a trace in this format. In a scenario, traffic.format names the format."
+        ),
+    ] = None,
+    file_format: Annotated[
+        str | None,
+        typer.Option(
+            help="Read the file as a fabric in this format. In a scenario, set fabric.file_format."
+        ),
+    ] = None,
+    matrix_format: Annotated[
+        str | None,
+        typer.Option(
+            help="Read the file as a square, flat or pairs matrix. In a scenario, set "
+            "traffic.matrix_format."
+        ),
+    ] = None,
+    size_unit: Annotated[
+        str | None,
+        typer.Option(
+            help="Read the file as flow sizes in this unit: bytes or packets. In a scenario, set "
+            "traffic.size_unit."
+        ),
+    ] = None,
+    time_unit: Annotated[
+        str | None,
+        typer.Option(
+            help="Read the file as a trace whose times are in this unit: ps, ns, us, ms or s. In a "
+            "scenario, set traffic.time_unit."
+        ),
+    ] = None,
+) -> None:
+    """Say what a data file is, what it holds, and which evidence decided how to read it."""
+    from optinet.cli.inspect import print_facts
+    from optinet.formats.inspect import inspect_file
+
+    facts = inspect_file(
+        file,
+        format,
+        file_format=file_format,
+        matrix_format=matrix_format,
+        size_unit=size_unit,
+        time_unit=time_unit,
+    )
+    print_facts(facts, as_json)
 
 
 @app.command()

@@ -1,8 +1,9 @@
 """What the commands share."""
 
 import json
+import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -44,5 +45,10 @@ def naming_plugin_faults(scenario: Scenario) -> Iterator[None]:
         raise
 
 
-def print_json(record: Any) -> None:
-    print(json.dumps(record, allow_nan=False))
+def keeping_json_clean(as_json: bool) -> AbstractContextManager[object]:
+    """With `--json`, whatever the user's own code prints goes to standard error."""
+    return redirect_stdout(sys.stderr if as_json else sys.stdout)
+
+
+def print_answer(answer: Any, as_json: bool) -> None:
+    print(json.dumps(answer.to_dict(), allow_nan=False) if as_json else answer, flush=True)

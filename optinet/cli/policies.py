@@ -2,13 +2,12 @@
 
 import json
 
+from optinet.policies import catalogue
 from optinet.results import display
+from optinet.scenario.policy import parameters
 
 
 def print_policies() -> None:
-    from optinet.policies import catalogue
-    from optinet.scenario.policy import parameters
-
     rows = []
     for name in catalogue.NAMES:
         defaults = {key: value for key, value in parameters(name).items() if value is not None}

@@ -1,10 +1,15 @@
 """`optinet run`."""
 
 import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 
-from optinet.cli.common import INTERRUPTED, naming_plugin_faults, print_json, scenario_from
+from optinet.cli.common import (
+    INTERRUPTED,
+    keeping_json_clean,
+    naming_plugin_faults,
+    print_answer,
+    scenario_from,
+)
 from optinet.experiment.emulation import Emulation
 from optinet.results import storage
 from optinet.results.result import Result
@@ -13,10 +18,9 @@ from optinet.results.result import Result
 def run_command(file: Path | None, settings: list[str], as_json: bool, out: Path | None) -> int:
     """Returns the exit code."""
     if out is not None:
-        storage.claim(out)
+        storage.check_free(out)
     exit_code = 0
-    # What a user's policy prints must not end up inside the JSON.
-    with redirect_stdout(sys.stderr if as_json else sys.stdout):
+    with keeping_json_clean(as_json):
         scenario = scenario_from(file, settings)
         with naming_plugin_faults(scenario):
             emulation = Emulation(scenario, progress=True)
@@ -28,10 +32,7 @@ def run_command(file: Path | None, settings: list[str], as_json: bool, out: Path
                     return exit_code
             result = emulation.result()
     try:
-        if as_json:
-            print_json(result.to_dict())
-        else:
-            print(result, flush=True)
+        print_answer(result, as_json)
     finally:  # Even if the output went to a pipe that has closed.
         if out is not None:
             _save(result, out)

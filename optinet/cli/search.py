@@ -1,11 +1,10 @@
 """`optinet search`."""
 
 import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from optinet.cli.common import INTERRUPTED, print_json, scenario_from
+from optinet.cli.common import INTERRUPTED, keeping_json_clean, print_answer, scenario_from
 from optinet.errors import InputError
 from optinet.scenario.read import parse_value
 from optinet.sweeps.threshold import search
@@ -23,8 +22,7 @@ def search_command(
     if len(varied) > 1:
         raise InputError("--vary: a search varies one key; set the others with --set")
     key, low, high = parse_range(varied[0])
-    # What a user's policy prints must not end up inside the JSON.
-    with redirect_stdout(sys.stderr if as_json else sys.stdout):
+    with keeping_json_clean(as_json):
         try:
             scenario = scenario_from(file, settings)
             found = search(scenario, key, low, high, " and ".join(conditions), **options)
@@ -34,10 +32,7 @@ def search_command(
             )
             print(f"The search was interrupted. {resume}", file=sys.stderr)
             return INTERRUPTED
-    if as_json:
-        print_json(found.to_dict())
-    else:
-        print(found)
+    print_answer(found, as_json)
     return 0
 
 

@@ -31,7 +31,7 @@ class Unwritable(InputError):
     """A file or folder could not be written."""
 
 
-def claim(folder: str | os.PathLike[str]) -> Path:
+def check_free(folder: str | os.PathLike[str]) -> Path:
     """Refuse a `folder` that a result could not be saved in. Nothing is written."""
     path = Path(folder)
     try:
@@ -52,14 +52,14 @@ def whole_folder(folder: str | os.PathLike[str]) -> Iterator[Path]:
 
     The draft lies inside `folder`, which may be the only place where the user can write.
     """
-    path = claim(folder)
+    path = check_free(folder)
     draft = path / f"{_DRAFT}{uuid.uuid4().hex[:8]}"
     new_folders = [above for above in draft.parents if not above.exists()]
     moved: list[Path] = []
     try:
         draft.mkdir(parents=True)
         yield draft
-        claim(path)  # Another process may have saved there in the meantime.
+        check_free(path)  # Another process may have saved there in the meantime.
         moved.extend(file.replace(path / file.name) for file in list(draft.iterdir()))
     except BaseException as error:
         shutil.rmtree(draft, ignore_errors=True)
@@ -122,7 +122,7 @@ def read(
         record = json.loads((path / "result.json").read_text(encoding="utf-8-sig"))
         check_format(record["format_version"], path)
         for key in (*required, "notes", "seed", "scenario", "version"):
-            record[key]
+            record[key]  # This raises a KeyError if it is missing.
         files = {name: path / f"{name}.csv" for name in (*TABLES, *OPTIONAL_TABLES)}
         present = [name for name, file in files.items() if name in TABLES or file.exists()]
         return record, {name: _read_table(files[name], record["names"]) for name in present}

@@ -1,4 +1,4 @@
-"""The `optinet` command, in a process of its own."""
+"""The `optinet` command: what it prints, and how it ends."""
 
 import json
 import os
@@ -18,6 +18,21 @@ from optinet.scenario.read import parse_value
 SMALL = ["--set", "network.tors=4", "--set", "duration=3000"]
 
 
+@pytest.fixture
+def main(tmp_path, monkeypatch, capsys):
+    """Runs the command in this process, in `tmp_path`. It gives the exit code and the output."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(cli, "gc", Mock())  # This process must go on collecting its garbage.
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["optinet", *arguments])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code, *capsys.readouterr()
+
+    return call
+
+
 def test_json_is_all_that_is_printed_and_out_saves_the_same(tmp_path):
     (tmp_path / "chatty.py").write_text("def policy(report, word):\n    print(word)\n")
     (tmp_path / "s.toml").write_text('[policy]\nname = "chatty.py:policy"\nword = "hello"\n')
@@ -27,16 +42,25 @@ def test_json_is_all_that_is_printed_and_out_saves_the_same(tmp_path):
     assert list((tmp_path / "out").glob("*.png"))
 
 
-def test_the_summary_has_times_in_slots_and_microseconds():
-    done = command("run", *SMALL, "--set", "fabric.reconfiguration_delay=5 us")
-    assert done.stdout.strip() == repr(run(tors=4, duration=3000, reconfiguration_delay=42))
-    assert "3,000 slots = 360 µs" in done.stdout
+def test_the_summary_has_times_in_slots_and_microseconds(main):
+    _, summary, _ = main("run", *SMALL, "--set", "fabric.reconfiguration_delay=5 us")
+    assert summary.strip() == repr(run(tors=4, duration=3000, reconfiguration_delay=42))
+    assert "3,000 slots = 360 µs" in summary
+
+
+def test_capacity_prints_only_json_whatever_the_users_fabric_prints(main, tmp_path):
+    (tmp_path / "chatty.py").write_text("from optinet.fabrics import ring\nprint('hello')\n")
+    code, out, err = main("capacity", "--set=fabric=chatty.py:ring", "--set=tors=8", "--json")
+    answer = json.loads(out)
+    assert (answer["max_port_rate"], answer["blocking"]) == (pytest.approx(0.25), True)
+    assert (code, "hello" in err) == (0, True)
 
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["run", "--set", "traffic.laod=0.3", "--json"], "did you mean traffic.load?"),
+        (["sweep", "--set=traffic.laod=1", "--vary=tors=4,5", "--out=runs"], "mean traffic.load?"),
         (["run", "absent.toml"], "absent.toml"),
         (["run", "--set", "load"], "KEY=VALUE"),
         (["run", "--out", "."], "exists already"),
@@ -44,16 +68,11 @@ def test_the_summary_has_times_in_slots_and_microseconds():
         (["inspect", "absent.csv"], "absent.csv"),
     ],
 )
-def test_bad_input_gets_one_line_and_exit_code_2(tmp_path, arguments, message, monkeypatch, capsys):
+def test_bad_input_gets_one_line_and_exit_code_2(main, tmp_path, arguments, message):
     (tmp_path / "broken.py").write_text("def policy(report):\n    return 1 / 0\n")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", ["optinet", *arguments])
-    monkeypatch.setattr(cli, "gc", Mock())  # This process must go on collecting its garbage.
-    with pytest.raises(SystemExit) as stop:
-        cli.main()
-    printed = capsys.readouterr()
-    assert (stop.value.code, printed.out, printed.err.count("\n")) == (2, "", 1)
-    assert message in printed.err
+    code, out, err = main(*arguments)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert message in err
 
 
 @pytest.mark.parametrize(
@@ -72,8 +91,8 @@ def test_help_and_version_load_no_heavy_library(option):
     assert "numpy" not in done.stderr
 
 
-def test_policies_lists_them_all_with_their_parameters():
-    listing = command("policies").stdout
+def test_policies_lists_them_all_with_their_parameters(main):
+    _, listing, _ = main("policies")
     assert {line.split()[0] for line in listing.splitlines() if line} >= {*NAMES}
     assert "gamma = 0.1, delta = 0.01" in listing
 

@@ -12,7 +12,7 @@ import time
 import pandas as pd
 import psutil
 import pytest
-from helpers import command, heed_ctrl_c, write_trace
+from helpers import heed_ctrl_c, write_trace
 
 from optinet import InputError, Scenario, sweep
 from optinet.cli.app import app
@@ -55,24 +55,17 @@ def test_malformed_values_are_refused(text):
         parse_values("key", text)
 
 
-def test_a_failing_point_exits_with_1_and_the_others_are_written(tmp_path):
+def test_a_failing_point_exits_with_1_and_the_others_are_written(tmp_path, capsys):
     vary = ["--vary", "policy.name=amw,ffmw", "--vary", "policy.frame=417,2"]
     settings = [*TINY, "--set", "policy.gamma=0.2", "--set", "seed=5"]
-    done = command("sweep", *settings, *vary, "--out", tmp_path, "--jobs", 1)
-    assert done.returncode == 1
-    assert done.stderr.startswith(
-        "Failed at policy.name=ffmw, policy.frame=2, seed=5: policy.frame"
-    )
-    assert "2 new, 0 reused, 1 failed" in done.stdout
+    line = ["sweep", *settings, *vary, f"--out={tmp_path}", "--jobs=1"]
+    assert app(line, standalone_mode=False) == 1
+    out, err = capsys.readouterr()
+    assert err.startswith("Failed at policy.name=ffmw, policy.frame=2, seed=5: policy.frame")
+    assert "2 new, 0 reused, 1 failed" in out
     results = pd.read_csv(tmp_path / "results.csv", dtype=str, keep_default_na=False)
     assert results["policy.frame"].tolist() == ["", "417", "2"]
     assert results["slots"].tolist() == ["2000", "2000", ""]
-
-
-def test_a_misspelt_key_exits_with_2(tmp_path):
-    done = command("sweep", "--set", "traffic.laod=1", "--vary", "tors=4,5", "--out", tmp_path)
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
-    assert "did you mean traffic.load" in done.stderr
 
 
 @pytest.mark.parametrize("way", ["Ctrl-C", "kill"])
