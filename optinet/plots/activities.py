@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from optinet.errors import InputError
 from optinet.plots import style, times
-from optinet.plots.subjects import Results, labelled, require_result
+from optinet.plots.arguments import Results, labelled, require_result
 from optinet.plots.times import TimeUnit, Unit
 from optinet.results.display import number
 from optinet.results.result import ACTIVITIES, Result
@@ -62,7 +62,8 @@ def activity(
 
     scale = TimeUnit.choose(unit, last * result.slot_us, ax)
     tick, count = scale.per_slot(result.slot_us), len(tors)
-    part = f"; the whole run lasts {number(result.slots * tick)}" * (last - first < result.slots)
+    is_part = last - first < result.slots
+    part = f"; the whole run lasts {number(result.slots * tick)}" if is_part else ""
     ax = style.styled(ax, f"time ({scale.name}){part}", "ToR", size=(7.5, 4.2))
     half = _thickness(count) / 2 / count
     for name in ACTIVITIES:
@@ -115,7 +116,7 @@ def _busy_tors(result: Result) -> pd.DataFrame:
 
 def _unless_finished(result: Result) -> str:
     """A bar that ends before the work does is no finish time."""
-    return " (unfinished)" if result.extras.get("makespan_slots") is None else ""
+    return " (unfinished)" if result.makespan_slots is None else ""
 
 
 def _thickness(rows: int) -> float:

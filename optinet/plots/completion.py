@@ -8,7 +8,7 @@ from matplotlib.ticker import EngFormatter
 
 from optinet.errors import InputError, suggest
 from optinet.plots import style
-from optinet.plots.subjects import Results, labelled
+from optinet.plots.arguments import Results, labelled
 from optinet.plots.times import TimeUnit, Unit
 from optinet.results.flows import by_size_class
 from optinet.results.result import Result
@@ -107,9 +107,9 @@ def _by_source(
 
 def _size_name(size: str) -> str:
     low, _, high = size.partition(" to ")
-    return (
-        f"up to\n{high}" if low == "0" else f"over\n{low}" if high == "∞" else f"{low} to\n{high}"
-    )
+    if low == "0":
+        return f"up to\n{high}"
+    return f"over\n{low}" if high == "∞" else f"{low} to\n{high}"
 
 
 def _with_count(label: str, unfinished: float, total: float) -> str:

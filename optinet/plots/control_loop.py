@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from optinet.errors import InputError
 from optinet.plots import style, times
-from optinet.plots.subjects import log_of, plane_name, planes_of, require_result
+from optinet.plots.arguments import log_of, plane_name, planes_of, require_result
 from optinet.plots.times import TimeUnit, Unit
 from optinet.results.display import number
 from optinet.results.result import Result

@@ -23,10 +23,8 @@ def save_main(result: Result, folder: str | PathLike[str]) -> None:
     if len(result.time_split):
         plots += [time_split, activity] if len(result.timeline) else [time_split]
     for plot in plots:
-        figure, path = (
-            Figure((8, 4.2), layout="constrained"),
-            Path(folder, f"{plot.__name__}.png"),
-        )
+        figure = Figure((8, 4.2), layout="constrained")
+        path = Path(folder, f"{plot.__name__}.png")
         plot(result, ax=figure.add_subplot())
         try:
             figure.savefig(path, dpi=150)

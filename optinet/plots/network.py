@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from optinet.errors import InputError, suggest
 from optinet.plots import style
-from optinet.plots.subjects import Running, plane_of, require_emulation
+from optinet.plots.arguments import Running, plane_of, require_emulation
 from optinet.topology.base import Link
 from optinet.topology.schedule import IDLE
 

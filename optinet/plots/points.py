@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,9 @@ import pandas as pd
 
 from optinet.errors import InputError, suggest
 from optinet.plots.wording import line_label, value_label
+from optinet.results.result import clock_of
 from optinet.results.summary import failed, key_columns, over_seeds
-from optinet.units import Clock, whole_bytes
+from optinet.units import whole_bytes
 
 _ALIASES = {"policy": "policy.name", "fabric": "fabric.kind"}
 
@@ -111,4 +111,5 @@ def _is_bound(runs: pd.DataFrame, y: str) -> "pd.Series[bool]":
 def _microseconds(time: Any, slot_us: float) -> float:
     if pd.isna(time):
         return np.nan
-    return float(Clock(Fraction(slot_us) / 10**6).exact_slots(time) * Fraction(slot_us))
+    clock = clock_of(slot_us)
+    return float(clock.exact_slots(time) * clock.slot_seconds * 10**6)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from optinet.errors import InputError, suggest
 from optinet.plots import style
-from optinet.plots.subjects import Results, labelled, require_result
+from optinet.plots.arguments import Results, labelled, require_result
 from optinet.plots.times import TimeUnit, Unit
 from optinet.plots.wording import axis_label
 from optinet.results.display import number

@@ -1,15 +1,14 @@
 """The units of a time axis, and the stretch of a run that a plot shows."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 from types import MappingProxyType
 from typing import Any, Literal
 
 from matplotlib.axes import Axes
 
 from optinet.errors import InputError
-from optinet.results.result import Result
-from optinet.units import Clock, Time
+from optinet.results.result import Result, clock_of
+from optinet.units import Time
 from optinet.validation import blaming, checked
 
 Unit = Literal["slots", "ns", "us", "µs", "ms", "s"] | None
@@ -42,7 +41,7 @@ class TimeUnit:
 
 def window(result: Result, start: Time | None, stop: Time | None) -> tuple[int | None, int | None]:
     """`start` and `stop` in slots, where they are given. A `stop` past the end is the end."""
-    clock = Clock(Fraction(str(result.slot_us)) / 10**6)
+    clock = clock_of(result.slot_us)
     with blaming("start"):
         first = None if start is None else clock.slots(start)
     with blaming("stop"):

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from optinet.errors import InputError
 from optinet.plots import style
-from optinet.plots.subjects import Plane, Running, log_of, plane_of, require_emulation
+from optinet.plots.arguments import Plane, Running, log_of, plane_of, require_emulation
 from optinet.plots.times import TimeUnit, Unit
 from optinet.topology.schedule import weight
 from optinet.units import Time

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ import optinet
 from optinet.errors import InputError, suggest
 from optinet.results import display, storage
 from optinet.results.steady_state import Verdict
+from optinet.units import Clock
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,6 +45,11 @@ _OPTIONAL_COLUMNS = {
 }
 
 Table = Mapping[str, NDArray[Any]]
+
+
+def clock_of(slot_us: float) -> Clock:
+    """The clock of a run, from its `slot_us`. The float is turned back into its exact fraction."""
+    return Clock(Fraction(slot_us).limit_denominator(10**9) / 10**6)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -28,7 +28,7 @@ def load_sweep(folder: str | os.PathLike[str]) -> pd.DataFrame:
     try:
         keys = key_columns(pd.read_csv(path, nrows=0))
         runs = storage.read_csv(path, [*keys, "notes", "error"])
-        runs[sorted(_REQUIRED)]
+        runs[sorted(_REQUIRED)]  # This raises a KeyError that names the missing columns.
     except (OSError, ValueError, KeyError) as error:
         raise InputError(
             f"{path} is not a sweep's table of runs ({type(error).__name__}: {error}); name a "
@@ -49,15 +49,20 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         raise InputError("summarise: give the table from optinet.sweep, or from optinet.load_sweep")
     keys = key_columns(runs)
     runs = runs.reset_index(drop=True)
-    if "flows_unfinished" in runs and not marks(runs):  # As optinet 1.0.0 wrote them.
+    if "flows_unfinished" in runs and not _lower_bound_columns(
+        runs
+    ):  # As optinet 1.0.0 wrote them.
         runs["fct_is_lower_bound"] = runs["flows_unfinished"].dropna() > 0
     points = runs.groupby(keys or (lambda _: 0), sort=False, dropna=False).ngroup()
-    others = runs.drop(columns=[*keys, *marks(runs), *_NOT_AVERAGED], errors="ignore")
+    others = runs.drop(
+        columns=[*keys, *_lower_bound_columns(runs), *_NOT_AVERAGED], errors="ignore"
+    )
     averages = over_seeds(runs, points, list(others.select_dtypes("number").columns))
     if "makespan_slots" in averages:  # A mean of only the seeds that finished would be too low.
         all_finished = runs["makespan_slots"].groupby(points).count() == averages["seeds"]
         averages.loc[~all_finished, ["makespan_slots", "makespan_slots_ci95"]] = float("nan")
-    marked = runs[marks(runs)].astype("boolean").where(~failed(runs), axis=0).groupby(points).max()
+    marks = runs[_lower_bound_columns(runs)].astype("boolean")
+    marked = marks.where(~failed(runs), axis=0).groupby(points).max()
     parts = [runs[keys].groupby(points).first(), averages, marked]
     return pd.concat(parts, axis=1).reset_index(drop=True)
 
@@ -82,7 +87,7 @@ def key_columns(runs: pd.DataFrame) -> list[str]:
     return [name for name in map(str, runs.columns) if "." in name or name in _UNDOTTED_KEYS]
 
 
-def marks(runs: pd.DataFrame) -> list[str]:
+def _lower_bound_columns(runs: pd.DataFrame) -> list[str]:
     """The columns that say whether other columns are only lower bounds."""
     return [name for name in map(str, runs.columns) if name.endswith("_is_lower_bound")]
 

@@ -12,8 +12,7 @@ from optinet.policies.base import Policy
 from optinet.policies.predict import Predict
 from optinet.results import display
 from optinet.scenario import fabric, plugins, policy, write
-from optinet.scenario.fabric import FABRIC_PARAMETERS
-from optinet.scenario.keys import KEYS, LATER_NAMES, TRAFFIC_SOURCES, Keys, dotted
+from optinet.scenario.keys import KEYS, LATER_NAMES, TRAFFIC_SOURCES, Keys, dotted, known_keys
 from optinet.scenario.read import FILE_KEYS, PLUGIN_KEYS, flatten, unknown_key
 from optinet.scenario.times import Times
 from optinet.validation import checked
@@ -71,7 +70,7 @@ class Scenario(Keys):
             for key in fabric.obsolete_keys(changes.get("fabric.kind", "graph")):
                 kept.pop(key, None)
         if changes.keys() & {"policy.name", "policy.base"}:
-            takes = _policy_parameters(kept | changes)
+            takes = policy_parameters(kept | changes)
             for name in self.options("policy").keys() - takes.keys():
                 del kept[f"policy.{name}"]
         changes = {_as_parameter(key, kept | changes): value for key, value in changes.items()}
@@ -97,7 +96,7 @@ class Scenario(Keys):
 
         A Python object, such as a graph or a function, is replaced by a description of it.
         """
-        return write.nested(self, self.settings, _policy_parameters(self.settings))
+        return write.nested(self, policy_parameters(self.settings))
 
     def __repr__(self) -> str:
         return display.as_text(write.rows(self.to_dict()))
@@ -113,9 +112,21 @@ class Scenario(Keys):
         return Predict(chosen, self.assumed_delay) if self.predict else chosen
 
 
+def require_scenario(scenario: object) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError("give an optinet.Scenario; Scenario.from_file reads one from a file")
+
+
+def policy_parameters(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters of the policy that `settings` choose, with their defaults."""
+    base = settings.get("policy.base", settings.get("base"))
+    choice = settings.get("policy.name")
+    return policy.parameters(Keys.policy if choice is None else choice, base)
+
+
 def own_name(key: str, settings: Mapping[str, Any]) -> str:
     """`key`, or "policy.<key>" if the policy's parameter had that short name before a key did."""
-    return f"policy.{key}" if key in LATER_NAMES and key in _policy_parameters(settings) else key
+    return f"policy.{key}" if key in LATER_NAMES and key in policy_parameters(settings) else key
 
 
 def _flatten(
@@ -142,23 +153,16 @@ def _displaced_sources(settings: Mapping[str, Any], changes: Mapping[str, Any]) 
     return [key for group in (present if is_swap else changed) for key in group]
 
 
-def _policy_parameters(settings: Mapping[str, Any]) -> dict[str, Any]:
-    base = settings.get("policy.base", settings.get("base"))
-    choice = settings.get("policy.name")
-    return policy.parameters(Keys.policy if choice is None else choice, base)
-
-
 def _as_parameter(key: str, settings: Mapping[str, Any]) -> str:
     """The dotted form of `key`, if it is the short name of a parameter of the policy."""
-    is_parameter = "." not in key and key not in KEYS and key in _policy_parameters(settings)
+    is_parameter = "." not in key and key not in KEYS and key in policy_parameters(settings)
     return f"policy.{key}" if is_parameter else key
 
 
 def _place_parameters(settings: Mapping[str, Any]) -> dict[str, Any]:
     """`settings` without the Nones, and with every key dotted and known."""
-    takes = _policy_parameters(settings)
-    known = {*KEYS, *(f"policy.{name}" for name in takes)}
-    known |= {f"fabric.{name}" for name in FABRIC_PARAMETERS}
+    takes = policy_parameters(settings)
+    known = known_keys(takes)
     has_own_fabric = plugins.split(settings.get("fabric.kind"))
     placed = {_as_parameter(key, settings): value for key, value in settings.items()}
     for key in placed:

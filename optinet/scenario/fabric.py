@@ -1,5 +1,6 @@
 """The parameters that stand beside `fabric.kind`."""
 
+from collections.abc import Callable
 from typing import Any
 
 from optinet.policies.catalogue import parameters
@@ -15,13 +16,18 @@ FABRIC_PARAMETERS = (
 )
 
 
+def parameters_of(maker: Callable[..., Any]) -> dict[str, Any]:
+    """What `maker` takes after the number of ToRs, with the defaults."""
+    return dict(list(parameters(maker).items())[1:])
+
+
 def defaults(kind: Any) -> dict[str, Any]:
     """The parameters of a built-in fabric, with their defaults; of any other, none."""
     if not isinstance(kind, str) or kind == "crossbar":
         return {}
     from optinet.fabrics import BUILDERS
 
-    return dict(list(parameters(BUILDERS[kind]).items())[1:]) if kind in BUILDERS else {}
+    return parameters_of(BUILDERS[kind]) if kind in BUILDERS else {}
 
 
 def obsolete_keys(kind: Any) -> list[str]:

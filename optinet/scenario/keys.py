@@ -1,6 +1,6 @@
 """Every key of a scenario: its section, its default and the values it may take."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -150,6 +150,12 @@ LATER_NAMES = frozenset(
     ]
 )
 """Short names added since 1.0.0. A policy's own parameter of such a name keeps its meaning."""
+
+
+def known_keys(policy_parameters: Iterable[str]) -> list[str]:
+    """Every dotted key, with the parameters of the built-in fabrics and those of one policy."""
+    of_fabrics = (f"fabric.{name}" for name in FABRIC_PARAMETERS)
+    return [*KEYS, *of_fabrics, *(f"policy.{name}" for name in policy_parameters)]
 
 
 def dotted(name: Hashable) -> str:

@@ -13,8 +13,7 @@ import numpy as np
 from optinet.errors import InputError
 from optinet.policies.catalogue import POLICIES, parameters
 from optinet.scenario import plugins
-from optinet.scenario.fabric import FABRIC_PARAMETERS
-from optinet.scenario.keys import KEYS, SECTIONS, dotted
+from optinet.scenario.keys import KEYS, SECTIONS, dotted, known_keys
 from optinet.scenario.times import is_list
 from optinet.traffic.closed_loop.workload import Workload
 from optinet.traffic.flows import NAMED_SIZES
@@ -60,11 +59,7 @@ def unknown_key(key: str, policy: str, policy_parameters: Collection[str]) -> In
             f"{key}: {policy} has no such parameter; remove it, or set policy.name to a policy "
             f"that has it, such as {takers[0]}"
         )
-    known = [
-        *KEYS,
-        *(f"fabric.{name}" for name in FABRIC_PARAMETERS),
-        *(f"policy.{name}" for name in policy_parameters),
-    ]
+    known = known_keys(policy_parameters)
     by_last_part = {name.rpartition(".")[2]: name for name in known}
     nearest = get_close_matches(key.rpartition(".")[2].lower(), by_last_part, n=1, cutoff=0.65)
     if key in SECTIONS:

@@ -34,7 +34,8 @@ class Times:
             "fabric.reconfiguration_delay", keys.reconfiguration_delay
         )
         delays = keys.monitor_delay if is_list(keys.monitor_delay) else [keys.monitor_delay]
-        self.monitor_delays = [self._slots("control.monitor_delay", delay) for delay in delays]
+        for delay in delays:
+            self._slots("control.monitor_delay", delay)
         self.monitor_period = self._slots("control.monitor_period", keys.monitor_period, least=1)
         self.compute_delay = self._slots("control.compute_delay", keys.compute_delay)
         self.matrix_period = self._unless(

@@ -35,9 +35,11 @@ _KEYS_OF = {
 }
 
 
-def queue_limit(keys: Keys, given: Mapping[str, Any]) -> int | None:
+def queue_limit(keys: Keys) -> int | None:
     """Flows enter their VOQ whole, so a run that has any has no limit unless one is set."""
-    if keys.queue_limit == "none" or (keys.has_flows and "network.queue_limit" not in given):
+    if keys.queue_limit == "none" or (
+        keys.has_flows and "network.queue_limit" not in keys.settings
+    ):
         return None
     return keys.queue_limit
 
@@ -60,8 +62,9 @@ def _background_keys(keys: Keys) -> set[str]:
     return source | _RATE_KEYS | _KEYS_OF.get(keys.arrivals, set())
 
 
-def nested(keys: Keys, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+def nested(keys: Keys, defaults: Mapping[str, Any]) -> dict[str, Any]:
     """`defaults` are those of the policy's parameters."""
+    given = keys.settings
     flat = {key: getattr(keys, declared.name) for key, declared in KEYS.items()}
     if isinstance(keys.policy, str):
         flat |= {f"policy.{name}": value for name, value in defaults.items()}
@@ -71,7 +74,7 @@ def nested(keys: Keys, given: Mapping[str, Any], defaults: Mapping[str, Any]) ->
     if not keys.relay:
         del flat["network.relay_room"]
     flat |= given
-    flat["network.queue_limit"] = queue_limit(keys, given) or "none"
+    flat["network.queue_limit"] = queue_limit(keys) or "none"
     if keys.file is not None and "fabric.kind" not in given:
         flat["fabric.kind"] = "graph"
     inputs = (keys.matrix, keys.trace, keys.workload, keys.file)

@@ -5,13 +5,13 @@ import operator
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any, Literal
 
 import pandas as pd
 
 from optinet.errors import InputError, suggest
-from optinet.units import SECONDS, Clock
+from optinet.results.result import clock_of
+from optinet.units import SECONDS
 
 Answer = Literal["holds", "fails", "noisy", "transient", "unmeasured"]
 """The last three leave the question open, and say why."""
@@ -70,8 +70,7 @@ class Comparison:
     def _limit(self, point: Summary) -> float:
         if self.unit not in SECONDS:
             return float(self.number)
-        clock = Clock(Fraction(point["slot_us"]).limit_denominator(10**9) / 10**6)
-        return float(clock.exact_slots(f"{self.number} {self.unit}"))
+        return float(clock_of(point["slot_us"]).exact_slots(f"{self.number} {self.unit}"))
 
 
 class Condition:

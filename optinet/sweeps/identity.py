@@ -9,8 +9,8 @@ import numpy as np
 
 from optinet import __version__
 from optinet.errors import InputError
-from optinet.scenario import fabric, plugins, policy
-from optinet.scenario.check import Scenario
+from optinet.scenario import fabric, plugins
+from optinet.scenario.check import Scenario, policy_parameters
 from optinet.scenario.keys import KEYS
 from optinet.scenario.read import PLUGIN_KEYS
 from optinet.sweeps.fingerprint import fingerprint
@@ -50,7 +50,7 @@ def defaults(scenario: Scenario) -> dict[str, Any]:
     found = {key: declared.default for key, declared in KEYS.items()}
     takes = {"fabric": fabric.defaults(scenario.fabric)}
     if isinstance(scenario.policy, str):
-        takes["policy"] = policy.parameters(scenario.policy, scenario.settings.get("policy.base"))
+        takes["policy"] = policy_parameters(scenario.settings)
     for section, parameters in takes.items():
         found |= {f"{section}.{name}": default for name, default in parameters.items()}
     return found

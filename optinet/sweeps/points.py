@@ -8,9 +8,8 @@ from typing import Any
 
 from optinet.errors import InputError
 from optinet.experiment.emulation import Emulation
-from optinet.policies import catalogue
-from optinet.scenario import fabric, plugins, policy
-from optinet.scenario.check import Scenario
+from optinet.scenario import fabric, plugins
+from optinet.scenario.check import Scenario, policy_parameters, require_scenario
 from optinet.scenario.keys import KEYS
 from optinet.scenario.read import flatten
 from optinet.sweeps.axes import Axis, Choice, Seeds, Vary, column, grids_of
@@ -32,8 +31,7 @@ class Point:
 
 def expand(scenario: Scenario, vary: Vary, seeds: Seeds, fixed: Mapping[str, Any]) -> list[Point]:
     """The distinct points in grid order. `fixed` has settings for every point that takes them."""
-    if not isinstance(scenario, Scenario):
-        raise InputError("give an optinet.Scenario; Scenario.from_file reads one from a file")
+    require_scenario(scenario)
     first = scenario.replace(seed=fixed.get("seed", scenario.seed))
     points: dict[Hashable, Point] = {}
     for axes in grids_of(vary, seeds, first):
@@ -106,19 +104,14 @@ def _idle_keys(scenario: Scenario, changes: Mapping[str, Any]) -> set[str]:
     if "fabric.file" in changes and "fabric.kind" not in changes:
         settings["fabric.kind"] = "graph"
     try:
-        takes = {*_policy_keys(settings), *_fabric_keys(settings.get("fabric.kind"))}
+        takes = {f"policy.{name}" for name in policy_parameters(settings)}
+        takes |= {f"fabric.{name}" for name in _fabric_parameters(settings.get("fabric.kind"))}
     except Exception:  # The point will fail, and say why.
         return parameters
     return {key for key in parameters if column(key) not in takes}
 
 
-def _policy_keys(settings: Mapping[str, Any]) -> list[str]:
-    choice = settings.get("policy.name") or Scenario.policy
-    return [f"policy.{name}" for name in policy.parameters(choice, settings.get("policy.base"))]
-
-
-def _fabric_keys(kind: Any) -> list[str]:
-    names: Collection[str] = ["file"] if kind == "graph" else fabric.defaults(kind)
+def _fabric_parameters(kind: Any) -> Collection[str]:
     if (plugin := plugins.split(kind)) and callable(maker := plugins.load(*plugin)):
-        names = list(catalogue.parameters(maker))[1:]  # The first is the number of ToRs.
-    return [f"fabric.{name}" for name in names]
+        return fabric.parameters_of(maker)
+    return ["file"] if kind == "graph" else fabric.defaults(kind)

@@ -112,11 +112,8 @@ class Runner:
         return frame.astype(dict.fromkeys(empty, float))
 
     def _status(self, seconds: float) -> str:
-        if (
-            seconds > _PATIENCE_SECONDS
-            and len(self.outcomes) == self.reused
-            and not self._has_warned
-        ):
+        none_has_finished = len(self.outcomes) == self.reused
+        if seconds > _PATIENCE_SECONDS and none_has_finished and not self._has_warned:
             self._has_warned = True
             self._progress.say(
                 "note: No run has finished yet. To learn how long one takes, and how to make it "

@@ -11,7 +11,7 @@ from pydantic import Field
 from optinet.errors import InputError
 from optinet.results import display
 from optinet.results.summary import summarise
-from optinet.scenario.check import Scenario, own_name
+from optinet.scenario.check import Scenario, own_name, require_scenario
 from optinet.sweeps.axes import column
 from optinet.sweeps.bisection import Bisection
 from optinet.sweeps.condition import Condition, Summary
@@ -101,8 +101,7 @@ def search(
 
     `out`, `jobs`, `scheduler` and `progress` work as they do in `optinet.sweep`.
     """
-    if not isinstance(scenario, Scenario):
-        raise InputError("give an optinet.Scenario; Scenario.from_file reads one from a file")
+    require_scenario(scenario)
     key, question = column(own_name(key, scenario.settings)), Condition(condition)
     if key == "seed":
         raise InputError(

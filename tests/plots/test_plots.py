@@ -122,6 +122,12 @@ def test_timeline_takes_times_with_units(ax, exact):
     assert stretches(ax, "circuits lit") == [(8, 14)]
 
 
+def test_a_window_has_the_runs_own_slots_when_a_slot_is_no_round_time(ax):
+    result = optinet.run(Scenario(tors=3, bandwidth="90 Gbps", duration=100))  # 2/15 µs a slot.
+    plots.timeline(result, "0.4 us", "4 us", unit="slots", ax=ax)
+    assert ax.get_xlim() == (3, 30)
+
+
 def test_heatmap_has_a_row_for_each_sender(ax, exact):
     plots.heatmap(optinet.run(exact), "throughput", ax=ax)
     sent = ax.images[0].get_array().filled(np.nan) * 30

@@ -83,7 +83,7 @@ def service(scenario: Scenario, tors: int) -> Service:
         )
     return Service(
         planes=scenario.planes,
-        queue_limit=write.queue_limit(scenario, scenario.settings),
+        queue_limit=write.queue_limit(scenario),
         packet_switch=Fraction(str(scenario.packet_switch)).limit_denominator(10**18),
         flow_rate=_flow_rate(scenario),
         relay_room=scenario.relay_room if scenario.relay else 0.0,

@@ -3,12 +3,12 @@
 import copy
 import inspect
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from optinet.errors import InputError, suggest
-from optinet.policies.catalogue import parameters
 from optinet.scenario import plugins
-from optinet.scenario.build import graph_file
+from optinet.scenario.fabric import parameters_of
 from optinet.scenario.keys import Keys
 from optinet.topology.base import Topology
 from optinet.topology.crossbar import Crossbar
@@ -38,12 +38,25 @@ def build(
         kind = _call(maker, options, len(names), plugin[1]) if callable(maker) else maker
     elif kind == "graph":
         _refuse_unknown(options, {}, kind)
-        kind = graph_file.graph(keys, notes)
+        kind = _read_graph(keys, notes)
     elif isinstance(kind, str):
         kind = _built_in(kind, options, names)
     else:
         _refuse_unknown(options, {}, "a graph or topology")
     return copy.deepcopy(kind) if isinstance(kind, Topology) else _from_graph(kind, keys)
+
+
+def _read_graph(keys: Keys, notes: list[str]) -> Any:
+    from optinet.formats.graphs import read_graph
+
+    if not isinstance(keys.file, Path):
+        raise InputError(
+            "fabric.file: a graph fabric needs it; name a file, such as GraphML or an edge list"
+        )
+    with blaming("fabric.file"):
+        contents = read_graph(keys.file, keys.file_format)
+    notes.extend(contents.notes)
+    return contents.graph
 
 
 def _built_in(kind: str, options: Mapping[str, Any], names: Sequence[Hashable]) -> Any:
@@ -63,7 +76,7 @@ def _built_in(kind: str, options: Mapping[str, Any], names: Sequence[Hashable]) 
 
 def _call(maker: Callable[..., Any], options: Mapping[str, Any], tors: int, kind: str) -> Any:
     """`maker(tors, **options)`."""
-    takes = dict(list(parameters(maker).items())[1:])
+    takes = parameters_of(maker)
     _refuse_unknown(options, takes, kind)
     for name, default in takes.items():
         if default is inspect.Parameter.empty and name not in options:

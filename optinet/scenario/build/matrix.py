@@ -7,18 +7,18 @@ import numpy as np
 
 from optinet.errors import InputError
 from optinet.formats.matrices import read_matrices
+from optinet.scenario.build.placement import Names
 from optinet.scenario.keys import Keys
 from optinet.traffic.block import Rates
 from optinet.units import MAX_TORS
 from optinet.validation import blaming
 
-Names = tuple[Any, ...] | None
 
-
-def matrices(keys: Keys, notes: list[str]) -> tuple[Rates, Names]:
+def matrices(keys: Keys, notes: list[str]) -> tuple[Rates, Names | None]:
     """The (K, N, N) matrices to play, and the names of their ToRs if they have any."""
     if keys.matrix_format is not None and not isinstance(keys.matrix, Path):
         raise InputError("traffic.matrix_format: it says how to read a file; remove it")
+    names: Names | None
     with blaming("traffic.matrix"):
         if isinstance(keys.matrix, Path):
             contents = read_matrices(keys.matrix, keys.matrix_format)
@@ -40,7 +40,7 @@ def matrices(keys: Keys, notes: list[str]) -> tuple[Rates, Names]:
     return stack, names
 
 
-def _from_array(matrix: Any) -> tuple[Rates, Names]:
+def _from_array(matrix: Any) -> tuple[Rates, Names | None]:
     names = None
     if hasattr(matrix, "columns") and set(matrix.columns) == set(matrix.index):
         matrix, names = matrix[matrix.index], tuple(matrix.index)

@@ -20,7 +20,7 @@ from optinet.scenario.build import (
 )
 from optinet.scenario.build.incast import incast
 from optinet.scenario.build.matrix import matrices
-from optinet.scenario.check import Scenario
+from optinet.scenario.check import Scenario, require_scenario
 from optinet.scenario.times import Times
 from optinet.topology.base import Load, Topology
 from optinet.topology.crossbar import Crossbar
@@ -57,8 +57,7 @@ class Setup:
     """The topology and the traffic of a scenario, and the notes that arose in making them."""
 
     def __init__(self, scenario: Scenario) -> None:
-        if not isinstance(scenario, Scenario):
-            raise InputError("give an optinet.Scenario; Scenario.from_file reads one from a file")
+        require_scenario(scenario)
         self.scenario = scenario
         self.times = Times(scenario)
         self.notes: list[str] = []

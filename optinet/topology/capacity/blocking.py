@@ -43,10 +43,8 @@ def find_blocking(topology: Topology) -> Blocking:
     if topology.blocks_only_pairs:
         return Blocking(False, True)
     if isinstance(topology, GraphFabric) and topology.uses_search and topology.candidates.limit:
-        examples, is_complete = (
-            list(_blocked_by_prices(topology.merged_wiring, topology.allowed)),
-            False,
-        )
+        examples = list(_blocked_by_prices(topology.merged_wiring, topology.allowed))
+        is_complete = False
     else:
         blocks = _test_of(topology)
         blocked = islice(filter(blocks, _likely_to_block(topology)), max(2, _SAMPLES // tors))

@@ -1,4 +1,4 @@
-"""What a plot may be given."""
+"""The arguments that the plots take, and their checks."""
 
 from collections.abc import Mapping, Sequence
 from numbers import Integral
