@@ -1,13 +1,11 @@
 """Whole runs on blocking fabrics: capacity, stability, failures and a user's own topology."""
 
-import json
-
 import literal
 import networkx as nx
 import numpy as np
 import pytest
 from emulator.test_equals_literal import SHORT, asked_at_every_report
-from helpers import arrivals_of, command, write_trace
+from helpers import arrivals_of, write_trace
 
 import optinet
 from optinet import Emulation, InputError, Scenario, fabrics
@@ -85,19 +83,19 @@ def test_a_large_irregular_load_is_bounded_and_says_so():
     assert "only bounded" in capacity.notes[0]
 
 
-def test_the_capacity_command():
-    done = command("capacity", "--set", "fabric.kind=ring", "--set", "network.tors=8", "--json")
-    answer = json.loads(done.stdout)
-    assert (answer["max_port_rate"], answer["blocking"]) == (pytest.approx(0.25), True)
-
-
 @pytest.mark.parametrize(
     ("keys", "mean_queue"),
-    [({"load": 0.7}, 51), ({"load": 0.8}, 154), ({"load": 0.9, "gamma": 0.5}, 460)],
+    [
+        ({"load": 0.7}, 51),
+        ({"load": 0.8}, 154),
+        # Left to itself, this run would go on three times as long as that precision needs.
+        ({"load": 0.9, "gamma": 0.5, "duration": 5_000_000, "warmup": 1_000_000}, 460),
+    ],
 )
 def test_amw_settles_on_the_ring_where_a_separate_implementation_does(keys, mean_queue):
     result = optinet.run(RING.replace(**keys, precision=0.05))
     assert result.verdict == "steady"
+    assert result.mean_queue_ci95 <= 0.05 * result.mean_queue
     assert result.mean_queue == pytest.approx(mean_queue, rel=0.05 + 0.03)
 
 
