@@ -43,10 +43,10 @@ def test_goal_is_plain_data(tmp_path):
     )
     trace = read_trace(write(tmp_path, text))
     assert trace.operations == (
-        Operation("calc", 0, 50, None, 0, 1, 0, None, (), (), 4),
-        Operation("send", 0, 8, 1, 3, 0, 2, 0, (0,), (), 5),
-        Operation("recv", 1, 8, ANY, ANY, 0, 0, None, (), (), 9),
-        Operation("calc", 1, 7, None, 0, 0, 0, None, (), (2,), 10),
+        Operation("calc", 0, 50, None, 0, 1, (), (), 4),
+        Operation("send", 0, 8, 1, 3, 0, (0,), (), 5),
+        Operation("recv", 1, 8, ANY, ANY, 0, (), (), 9),
+        Operation("calc", 1, 7, None, 0, 0, (), (2,), 10),
     )
     assert (trace.tick, trace.size.tolist(), trace.nodes) == (Fraction(1, 10**9), [8], 2)
 

@@ -31,9 +31,8 @@ class Operation(NamedTuple):
     """One statement of a GOAL file. Other operations are given by their positions in the file.
 
     `amount` is the bytes of a send or a receive, or the time of a calculation in the trace's
-    ticks. `peer` is the rank that a send goes to or a receive comes from. `flow` is a send's
-    position in the trace. The operation starts once everything in `requires` has completed and
-    everything in `irequires` has started.
+    ticks. `peer` is the rank that a send goes to or a receive comes from. The operation starts
+    once everything in `requires` has completed and everything in `irequires` has started.
     """
 
     kind: Literal["send", "recv", "calc"]
@@ -42,8 +41,6 @@ class Operation(NamedTuple):
     peer: int | None
     tag: int
     cpu: int
-    nic: int
-    flow: int | None
     requires: tuple[int, ...]
     irequires: tuple[int, ...]
     line: int

@@ -7,8 +7,6 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-import numpy as np
-
 from optinet.errors import InputError, suggest
 from optinet.formats.evidence import Reading, Strength
 from optinet.formats.table import Table
@@ -23,11 +21,11 @@ _COMMENT = re.compile(r"(?://|#).*|/\*(?s:.*?)(?:\*/|\Z)")
 # A statement ends with its line, or at a brace.
 _STATEMENT = re.compile(r"[^\n{}]+|[\n{}]")
 _OPERATION = re.compile(r"(?:send|recv|calc)[ \t]+\d", re.IGNORECASE)
-_OPTIONS = r"(?: tag (?P<tag>-1|\d+))?(?: cpu (?P<cpu>\d+))?(?: nic (?P<nic>\d+))?"
+_OPTIONS = r"(?: tag (?P<tag>-1|\d+))?(?: cpu (?P<cpu>\d+))?(?: nic \d+)?"
 _GRAMMAR = {
     "send": re.compile(rf"send (?P<amount>\d+) ?b to (?P<peer>\d+)(?! tag -){_OPTIONS}"),
     "recv": re.compile(rf"recv (?P<amount>\d+) ?b from (?P<peer>-1|\d+){_OPTIONS}"),
-    "calc": re.compile(r"calc (?P<amount>\d+)(?: cpu (?P<cpu>\d+))?(?: nic (?P<nic>\d+))?"),
+    "calc": re.compile(r"calc (?P<amount>\d+)(?: cpu (?P<cpu>\d+))?(?: nic \d+)?"),
 }
 _LAYOUTS = {
     "send": "send SIZEb to RANK [tag T] [cpu C] [nic K]",
@@ -77,8 +75,7 @@ def parse(table: Table, time_unit: str | None) -> Trace:
             f"{wildcards:,} receives take any source or any tag, so whether every message is "
             "matched depends on the order in which they arrive."
         )
-    lines = np.array([each.line for each in operations if each.kind == "send"], dtype=np.int64)
-    return replace(flows.trace(notes, ranks), operations=tuple(operations), lines=lines)
+    return replace(flows.trace(notes, ranks), operations=tuple(operations))
 
 
 def _statements(table: Table) -> _Statements:
@@ -152,17 +149,14 @@ class _Block:
             fix = f"write `{_LAYOUTS[kind]}`, with whole numbers"
             raise table.error(f"{quoted(statement)} is not a valid {kind}; {fix}", line)
         cells = match.groupdict("0")
-        amount, tag, cpu, nic = (
+        amount, tag, cpu = (
             ANY if cells.get(key) == "-1" else table.whole(line, cells.get(key, "0"), f"the {key}")
-            for key in ("amount", "tag", "cpu", "nic")
+            for key in ("amount", "tag", "cpu")
         )
-        peer, flow = None, None
+        peer = None
         if kind != "calc":
             cell = cells["peer"]
             peer = ANY if cell == "-1" else table.node(line, cell, self._ranks, "rank")
             if kind == "send":
-                flow = len(self._flows)
                 self._flows.add(self._rank, peer, (0, 0), amount)
-        self._operations.append(
-            Operation(kind, self._rank, amount, peer, tag, cpu, nic, flow, (), (), line)
-        )
+        self._operations.append(Operation(kind, self._rank, amount, peer, tag, cpu, (), (), line))

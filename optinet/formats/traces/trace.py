@@ -30,8 +30,8 @@ class Trace:
     endpoints, if the file declares it. If the file names its endpoints, they index `names`.
 
     A closed-loop file has `triggers` or `operations`, which say when its flows start; a flow
-    that waits for other work has a `start` of 0. Such a file also keeps each flow's line in
-    `lines`. `endless` counts the flows that never end, whose `size` is 0. If the file leaves the
+    that waits for other work has a `start` of 0. With triggers, `lines` has the line of each
+    flow. `endless` counts the flows that never end, whose `size` is 0. If the file leaves the
     unit of its times open, `time_doubt` says so, and only `inspect` accepts the trace.
     """
 

@@ -1,20 +1,16 @@
-"""From the keys to the settings of the emulator's processes, and to what a policy is told."""
+"""From the keys to the settings of the emulator's processes."""
 
 import inspect
 from fractions import Fraction
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
 from optinet.emulator.queues.voqs import Service
 from optinet.emulator.timing import Jitter, Timing
 from optinet.errors import InputError
-from optinet.policies.base import Context
 from optinet.scenario import write
 from optinet.scenario.check import Scenario
 from optinet.scenario.times import Times, is_list
-from optinet.topology.base import Topology
 from optinet.units import Clock, bits_per_second
 from optinet.validation import blaming
 
@@ -87,33 +83,6 @@ def service(scenario: Scenario, tors: int) -> Service:
         packet_switch=Fraction(str(scenario.packet_switch)).limit_denominator(10**18),
         flow_rate=_flow_rate(scenario),
         relay_room=scenario.relay_room if scenario.relay else 0.0,
-    )
-
-
-def context(
-    scenario: Scenario,
-    topology: Topology,
-    clock: Clock,
-    timing: Timing,
-    plane: int,
-    slot: int,
-    seed: np.random.SeedSequence,
-) -> Context:
-    """What the policy of one `plane` is told when it starts in `slot`."""
-    if plane or slot:
-        seed = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, plane, slot, 0))
-    return Context(
-        topology=topology,
-        clock=clock,
-        reconfiguration_delay=timing.reconfiguration_delay,
-        monitor_period=timing.monitor_period,
-        compute_delay=timing.compute_delay,
-        partial_reconfiguration=timing.partial_reconfiguration,
-        packet_switch=scenario.packet_switch,
-        rng=np.random.default_rng(seed),
-        plane=plane,
-        planes=scenario.planes,
-        has_exact_delays=not (slot or timing.compute_jitter or timing.reconfiguration_jitter),
     )
 
 

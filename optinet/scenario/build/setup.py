@@ -104,8 +104,22 @@ class Setup:
 
     def context(self, plane: int, slot: int) -> Context:
         """What the policy of a `plane` is told when it starts in `slot`."""
-        parts = self.scenario, self.topology, self.times.clock, self.timing
-        return control.context(*parts, plane, slot, self._seeds[2])
+        seed, timing = self._seeds[2], self.timing
+        if plane or slot:
+            seed = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, plane, slot, 0))
+        return Context(
+            topology=self.topology,
+            clock=self.times.clock,
+            reconfiguration_delay=timing.reconfiguration_delay,
+            monitor_period=timing.monitor_period,
+            compute_delay=timing.compute_delay,
+            partial_reconfiguration=timing.partial_reconfiguration,
+            packet_switch=self.scenario.packet_switch,
+            rng=np.random.default_rng(seed),
+            plane=plane,
+            planes=self.scenario.planes,
+            has_exact_delays=not (slot or timing.compute_jitter or timing.reconfiguration_jitter),
+        )
 
     def _set_up_traffic(self) -> None:
         """Read the inputs, build a fabric of their size, and then place each source on it."""

@@ -56,7 +56,7 @@ def some_paths(wiring: Wiring, limit: int, max_hops: int) -> Paths:
     tors, onward = len(wiring.tors), _onward(wiring)
     first = np.cumsum([0, *map(len, onward)])
     arcs = np.array([arc for arcs in onward for arc in arcs])
-    hops_to = distances(wiring, np.ones(len(arcs))).T.copy()
+    hops_to = ShortestPaths(wiring, np.ones(len(arcs))).distances.T.copy()
     if limit * hops_to[:, :tors].sum(where=np.isfinite(hops_to[:, :tors])) > max_hops:
         raise TooManyPaths
     popularity = np.zeros(len(arcs))
@@ -85,7 +85,7 @@ def some_paths(wiring: Wiring, limit: int, max_hops: int) -> Paths:
 
 def fewest_hops(wiring: Wiring) -> Floats:
     """(N, N): the links on each pair's shortest path, or 0 if it has none."""
-    hops = distances(wiring, np.ones(len(wiring.links)))[: len(wiring.tors)]
+    hops = ShortestPaths(wiring, np.ones(len(wiring.links))).distances[: len(wiring.tors)]
     return np.where(np.isfinite(hops), hops, 0)
 
 
@@ -93,11 +93,6 @@ def must_block(wiring: Wiring) -> bool:
     """Whether some matching needs more hops than the links have circuits, and so must block."""
     hops = fewest_hops(wiring)
     return weight(hops, Assignment(hops > 0).solve(hops)) > sum(wiring.links.values())
-
-
-def distances(wiring: Wiring, lengths: Floats) -> Floats:
-    """(nodes, N): the shortest way to each ToR, given each link's length; inf if there is none."""
-    return ShortestPaths(wiring, lengths).distances
 
 
 class ShortestPaths:

@@ -42,7 +42,8 @@ class Greedy:
             if (found := weight(weights, candidates.schedule(choice))) > heaviest:
                 heaviest, best = found, choice
             senders = np.flatnonzero(matching != IDLE)
-            wished = cheapest(candidates, costs)[senders * candidates.tors + matching[senders]]
+            pairs = senders * candidates.tors + matching[senders]
+            wished = cheapest(candidates.first, costs)[pairs]
             excess = candidates.carried(wished, np.ones(len(wished))) - candidates.room
             excess[(prices == 0) & (excess < 0)] = 0
             if heaviest >= (1 - _CLOSE_ENOUGH) * lowest or not excess.any():

@@ -13,7 +13,7 @@ import numpy as np
 from optinet.jit import kernel
 from optinet.topology.arrays import Floats, Integers
 from optinet.topology.routing.candidates import Candidates
-from optinet.topology.routing.paths import ShortestPaths, distances
+from optinet.topology.routing.paths import ShortestPaths
 from optinet.topology.schedule import IDLE, Schedule, Weights, weight
 from optinet.topology.solvers.assignment import Assignment
 from optinet.topology.wiring import Wiring
@@ -31,7 +31,7 @@ class Relaxation:
     @classmethod
     def of_candidates(cls, candidates: Candidates, prices: Floats) -> "Relaxation":
         costs = np.append(candidates.costs(prices), np.inf)
-        least = costs[cheapest(candidates, costs)].reshape(candidates.allowed.shape)
+        least = costs[cheapest(candidates.first, costs)].reshape(candidates.allowed.shape)
         return cls(least, float(prices @ candidates.room))
 
     @classmethod
@@ -39,7 +39,8 @@ class Relaxation:
         """These also hold for the paths that are not among the candidates."""
         circuits = wiring.room
         totals = np.bincount(candidates.links, prices * candidates.room, len(circuits))
-        return cls(distances(wiring, totals / circuits)[: candidates.tors], float(totals.sum()))
+        paths = ShortestPaths(wiring, totals / circuits)
+        return cls(paths.distances[: candidates.tors], float(totals.sum()))
 
     def solve(self, weights: Weights, assignment: Assignment) -> tuple[Schedule, float]:
         """The heaviest matching of the reduced weights, and the bound that it gives."""
@@ -77,13 +78,9 @@ def bound_by_subgradient(wiring: Wiring, weights: Weights, found: float) -> floa
     return float(lowest)
 
 
-def cheapest(candidates: Candidates, costs: Floats) -> Integers:
-    """Each pair's first candidate of least cost, or `IDLE`."""
-    return _cheapest(candidates.first, costs)
-
-
 @kernel
-def _cheapest(first: Integers, costs: Floats) -> Integers:
+def cheapest(first: Integers, costs: Floats) -> Integers:
+    """Each pair's first candidate of least cost, or `IDLE`. `first` is `Candidates.first`."""
     best = np.full(len(first) - 1, IDLE)
     for pair in range(len(best)):
         for candidate in range(first[pair], first[pair + 1]):
