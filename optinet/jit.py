@@ -75,6 +75,17 @@ prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)
 """In a kernel, ask the processor to load `array[index]` into its cache. Any index is safe."""
 
 
+def _trailing_zeros(_: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return numba.int64(numba.int64), generate
+
+
+trailing_zeros: Callable[[int], int] = intrinsic(_trailing_zeros)
+"""In a kernel, the position of the lowest bit of a word that is set."""
+
+
 def _compile(function: Function, **options: bool) -> Function:
     try:
         compiled = numba.njit(function, cache=True, error_model="numpy", **options)

@@ -11,8 +11,9 @@ from optinet.topology.routing.candidates import Candidates, Choice
 from optinet.topology.routing.packing import Outcome, candidates_of, negotiate, pack
 from optinet.topology.routing.router import Router
 from optinet.topology.schedule import IDLE, Schedule, Weights, matching_of, weight
-from optinet.topology.solvers.assignment import Assignment, row_and_column_bound
+from optinet.topology.solvers.assignment import Assignment
 from optinet.topology.solvers.branch_and_bound import MAX_TORS, BranchAndBound
+from optinet.topology.solvers.duality import row_and_column_bound
 from optinet.topology.solvers.enumeration import Enumeration
 from optinet.topology.solvers.greedy import Greedy
 from optinet.topology.solvers.integer_program import whole_profits

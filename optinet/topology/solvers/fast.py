@@ -12,7 +12,8 @@ from optinet.topology.arrays import Integers
 from optinet.topology.base import Link, Routes
 from optinet.topology.routing.network import UNREACHABLE, network_of
 from optinet.topology.schedule import IDLE, Schedule, Weights, matching_of, weight
-from optinet.topology.solvers.assignment import Assignment, row_and_column_bound
+from optinet.topology.solvers.assignment import Assignment
+from optinet.topology.solvers.duality import row_and_column_bound
 from optinet.topology.solvers.local_search import (
     RECEIVER,
     Circuits,
