@@ -22,8 +22,19 @@ def fill(members: BitSet) -> None:
 
 
 @inlined
+def clear(members: BitSet) -> None:
+    for word in range(len(members)):
+        members[word] = 0
+
+
+@inlined
 def contains(members: BitSet, tor: int) -> bool:
     return bool(members[np.uint64(tor >> 6)] >> (tor & 63) & 1)
+
+
+@inlined
+def add(members: BitSet, tor: int) -> None:
+    members[np.uint64(tor >> 6)] |= 1 << (tor & 63)
 
 
 @inlined
@@ -41,3 +52,10 @@ def lowest_in_both(first: BitSet, second: BitSet, start: int) -> int:
             return WORD * word + trailing_zeros(common)
         wanted = -1
     return NO_MEMBER
+
+
+@inlined
+def next_in_both(first: BitSet, second: BitSet, start: int) -> int:
+    """The same, but going round to 0 after the highest number."""
+    later, lowest = lowest_in_both(first, second, start), lowest_in_both(first, second, 0)
+    return lowest if later == NO_MEMBER else later

@@ -59,6 +59,16 @@ def specialised(function: Function) -> Function:
     return cast(Function, call)
 
 
+def pointer_to(function: Function, *arguments: Any) -> Function:
+    """A kernel as an argument for another, which may call it with the types of these `arguments`.
+
+    The caller then holds no copy of its code, and so is much quicker to compile.
+    """
+    types, dispatcher = tuple(map(numba.typeof, arguments)), cast(Any, function)
+    dispatcher.compile(types)
+    return cast(Function, numba.types.CompileResultWAP(dispatcher.overloads[types]))
+
+
 def _prefetch(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
         data = context.make_array(array)(context, builder, arguments[0]).data

@@ -103,6 +103,11 @@ class Controller:
             orders = np.array([each.orders[-1].surviving(links.failed) for each in self.schedulers])
         return _shared(queues, orders, scheduler.orders[-1].plane)
 
+    def note_order(self, scheduler: Scheduler, order: Order) -> None:
+        scheduler.orders.append(order)
+        self._last_orders[order.plane] = order.schedule
+        self.on_order(order)
+
     def _soonest_free(self) -> int | None:
         soonest = None
         for scheduler in self.schedulers:
@@ -165,9 +170,7 @@ class Controller:
         timing, last, now = self._timing, scheduler.orders[-1], self._clock.now
         computing = timing.compute_delay + extra_slots(timing.compute_jitter, scheduler.rng, report)
         order.slot = max(now + computing, last.slot)
-        scheduler.orders.append(order)
-        self._last_orders[order.plane] = order.schedule
-        self.on_order(order)
+        self.note_order(scheduler, order)
         if order.slot > now or last.lit is None or self._clock.keeps_zero_waits:
             self._clock.start(self._carry(scheduler, order))
         else:

@@ -16,6 +16,7 @@ from optinet.emulator.timing import Timing, extra_slots
 from optinet.emulator.tor import Tor
 from optinet.topology.base import Link, Routes
 from optinet.topology.schedule import IDLE, Schedule, no_circuits
+from optinet.traffic.block import Integers
 
 MAX_LOGGED = 1_000_000
 LOG_COLUMNS = ("slot", "sampled", "received", "old_weight", "new_weight", "lit", "plane")
@@ -60,17 +61,27 @@ class Order:
 class Switching:
     """What the planes have in common: the log of their orders, and the events of any of them."""
 
-    def __init__(self, clock: SlotClock) -> None:
+    def __init__(self, clock: SlotClock, timing: Timing) -> None:
+        self._timing = timing
         self.dark, self.lit = Signal(clock), Signal(clock)
         self.listeners: list[Callable[[], None]] = []
         """Each is called whenever the circuits of a plane have changed, gone dark or lit up."""
         self.reconfigurations = 0
         self.log = array("q")
+        self.shortest_delay = timing.reconfiguration_delay
+        """The least Δr that has been in force."""
 
     def record(self, order: Order) -> None:
         self.reconfigurations += 1
         if self.reconfigurations <= MAX_LOGGED:
             self.log.fromlist([*_log_row(order)])
+        self.shortest_delay = min(self.shortest_delay, self._timing.reconfiguration_delay)
+
+    def log_instant_orders(self, slots: Integers, old: Integers, new: Integers) -> None:
+        """Log orders, counted already, that were each sampled, sent and lit in one slot."""
+        rows = np.column_stack([slots, slots, slots, old, new, slots, np.zeros_like(slots)])
+        self.log.frombytes(rows[: MAX_LOGGED - len(self.log) // len(LOG_COLUMNS)].tobytes())
+        self.shortest_delay = 0
 
 
 class Fabric:
@@ -140,6 +151,11 @@ class Fabric:
                     tor.circuit_lit(dst)
         for listener in self._switching.listeners:
             listener()
+
+    @property
+    def is_lit(self) -> bool:
+        """Whether no port is dark."""
+        return bool(self._lit_from.max() <= self._lit_through)
 
     def lit_circuits(self) -> Schedule:
         schedule = self.in_force.surviving(self._links.now.failed)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import simpy
 
+from optinet.emulator.arbitration import Arbitration
 from optinet.emulator.controller import Controller, Scheduler
 from optinet.emulator.events import Signal, SlotClock
 from optinet.emulator.fabric import Fabric, Switching
@@ -48,7 +49,11 @@ class Network:
         self.clock = clock = SlotClock(env)
         clock.keeps_zero_waits = service.planes > 1 or service.relay_room > 0
         self.voqs = voqs = Voqs(topology.tors, len(sources), service)
-        self.links, self.switching, history = Links(topology), Switching(clock), History(voqs)
+        self.links, self.switching, history = (
+            Links(topology),
+            Switching(clock, timing),
+            History(voqs),
+        )
         self.generators = [Generator(clock, voqs, *source) for source in enumerate(sources)]
         for generator in self.generators:
             clock.start(generator.run())
@@ -60,7 +65,9 @@ class Network:
         self.controller = Controller(clock, self.monitor, timing, schedulers)
         shown = self.controller, voqs, history, self.links, timing
         lookaheads = [Lookahead(scheduler, *shown) for scheduler in schedulers]
-        self.skipper = Skipper(clock, self.monitor, self.controller, lookaheads)
+        loop = self.monitor, self.controller
+        arbitration = Arbitration(clock, voqs, *loop, self.switching, self.links, timing)
+        self.skipper = Skipper(clock, *loop, lookaheads, arbitration)
         self.controller.on_order = self.skipper.note_order
         self.recorder = Recorder(clock, voqs, self.switching, warmup)
         self.monitor.deliver, voqs.make_room = self.controller.receive, self.monitor.forget
@@ -69,9 +76,14 @@ class Network:
         clock.start(self.recorder.run())
 
     def catch_up(self) -> None:
-        """Bring the VOQs to the start of the present slot."""
+        """Bring the VOQs to the start of the present slot, and the circuits up to date."""
         if not self.clock.has_failed:
+            self.skipper.stop_arbitrating()
             self.voqs.advance(self.clock.now)
+
+    def wait_for(self, signal: Signal) -> simpy.Event:
+        self.skipper.stop_arbitrating()
+        return signal.next()
 
     def send(
         self,
@@ -83,11 +95,13 @@ class Network:
         source: int = NONE,
     ) -> simpy.Event:
         """Hand a flow of `size` bytes to ToR `src`. The event's value is the ended `Flow`."""
+        self.skipper.stop_arbitrating()
         ended = self.tors[src].send(dst, packets, size, coflow, source)
         self.skipper.distrust_from(self.clock.now + 1)
         return ended
 
     def switch_source(self, source: int, blocks: Iterable[Block]) -> None:
+        self.skipper.stop_arbitrating()
         self.generators[source].switch_to(blocks)
         self.skipper.distrust_from(self.clock.now + 1)
         for tor in self.tors:

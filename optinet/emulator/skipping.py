@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import simpy
 
+from optinet.emulator.arbitration import Arbitration
 from optinet.emulator.controller import Controller, Scheduler
 from optinet.emulator.events import Alarm, Phase, SlotClock
 from optinet.emulator.fabric import Order
@@ -43,9 +44,10 @@ class Skipper:
         monitor: Monitor,
         controller: Controller,
         lookaheads: Sequence[Lookahead],
+        arbitration: Arbitration,
     ) -> None:
         self._clock, self._monitor, self._controller = clock, monitor, controller
-        self._lookaheads = lookaheads
+        self._lookaheads, self._arbitration = lookaheads, arbitration
         self._alarm = Alarm(clock.env)
         self._skipped_from: int | None = None
         """While samples are being skipped, the first of them."""
@@ -59,6 +61,11 @@ class Skipper:
     def next_sample(self) -> Generator[simpy.Event, Any, int]:
         """Wait until the next sample that may matter is due, and return its slot."""
         monitor, clock, sleep = self._monitor, self._clock, self._alarm.sleep
+        if (end := self._arbitration.begin()) is not None:
+            self._skipped_from = None
+            yield sleep(end, Phase.SAMPLE)
+            self._arbitration.end(is_early=False)
+            clock.last_sampled = clock.now
         while True:
             if self._skipped_from is None and self._takes_every_sample():
                 if monitor.next_slot >= clock.first_open_slot:
@@ -93,6 +100,7 @@ class Skipper:
 
     def stop_skipping(self) -> None:
         """Put the monitor and the controller where they would be had nothing been skipped."""
+        self._arbitration.end(is_early=True)
         monitor, open_slot = self._monitor, self._clock.first_open_slot
         first, taken = monitor.next_slot, monitor.next_slot - monitor.period
         if self._skipped_from is not None and open_slot <= self._decision:
@@ -110,6 +118,10 @@ class Skipper:
             )
             scheduler.needs_from, scheduler.counted_to = 0, monitor.newest
         self._alarm.wake(self._clock.now, Phase.SAMPLE)
+
+    def stop_arbitrating(self) -> None:
+        if self._arbitration.is_under_way:
+            self.stop_skipping()
 
     def note_order(self, order: Order) -> None:
         for lookahead in self._lookaheads:

@@ -33,6 +33,13 @@ class Timing:
         return sum(jitter for jitter in jitters if not callable(jitter))
 
     @property
+    def is_instant(self) -> bool:
+        """Whether every sample, order and reconfiguration takes effect in the slot it begins."""
+        delays = self.compute_delay, self.reconfiguration_delay, *self.monitor_delays
+        jitters = self.monitor_jitter, self.compute_jitter, self.reconfiguration_jitter
+        return not (any(delays) or any(jitters) or self.monitor_loss)
+
+    @property
     def rows_travel_apart(self) -> bool:
         """Whether the ToRs' rows of one sample may reach the controller at different times."""
         return bool(self.monitor_jitter or self.monitor_loss or len({*self.monitor_delays}) > 1)

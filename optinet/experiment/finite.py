@@ -27,15 +27,14 @@ class FiniteTraffic:
         trace = setup.finite.get("trace")
         self._trace = trace if isinstance(trace, TraceTraffic) else None
         self._awaited_rows: list[int] | None = None
-        self._shortest_darkness = setup.timing.reconfiguration_delay
         self._earliest_end = cache(partial(_earliest_end, setup))
         self._timeline: Timeline | None = None
         for name, work in setup.finite.items():
             if isinstance(work, PlacedTasks):
                 self._timeline = self._timeline or Timeline(len(network.tors), len(network.planes))
                 self._players[name] = Player(work, network, self._numbers[name], self._timeline)
-        if setup.finite:
-            network.switching.listeners.append(self._note_circuits)
+        if self._timeline:
+            network.switching.listeners.append(partial(self._note_circuits, self._timeline))
 
     def next_stop(self) -> int | simpy.Event | None:
         """A slot or an event before which the work cannot end. None if it has ended."""
@@ -137,7 +136,7 @@ class FiniteTraffic:
         """No policy can reach a smaller makespan."""
         service = self._setup.service
         is_direct = service.planes == 1 and not (service.relay_room or service.packet_switch)
-        ports = Ports(service.port_rate, self._shortest_darkness * is_direct)
+        ports = Ports(service.port_rate, self._network.switching.shortest_delay * is_direct)
         return max(self._earliest_end(ports) - 1, 0)
 
     def _blurs_the_timeline(self) -> str:
@@ -149,14 +148,11 @@ class FiniteTraffic:
         }
         return next((key for key, is_on in features.items() if is_on), "")
 
-    def _note_circuits(self) -> None:
+    def _note_circuits(self, timeline: Timeline) -> None:
         network = self._network
-        darkness = self._setup.timing.reconfiguration_delay
-        self._shortest_darkness = min(self._shortest_darkness, darkness)
-        if self._timeline:
-            lit = [plane.lit_circuits() for plane in network.planes]
-            is_dark = network.voqs.state.ports["next_slot"] == NEVER
-            self._timeline.circuits_changed(network.clock.now, lit, is_dark)
+        lit = [plane.lit_circuits() for plane in network.planes]
+        is_dark = network.voqs.state.ports["next_slot"] == NEVER
+        timeline.circuits_changed(network.clock.now, lit, is_dark)
 
     def _flows(self, *sources: str) -> Records:
         flows = self._network.voqs.flows()

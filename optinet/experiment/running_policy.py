@@ -23,6 +23,8 @@ class RunningPolicy:
     def replace(self, choice: Any) -> None:
         """`choice` is anything that a scenario takes as its policy. An object is used as it is."""
         scenario = self._setup.scenario
+        assert self.network is not None
+        self.network.skipper.stop_arbitrating()
         with blaming("policy"):
             if isinstance(choice, Policy):
                 first = choice
@@ -49,6 +51,7 @@ class RunningPolicy:
         if not paths or self.network is None or self.network.controller.is_asking_policy:
             object.__setattr__(policy, name, value)
             return
+        self.network.skipper.stop_arbitrating()
         if name in _built_in_parameters(policy):
             self._retune(paths[0], name, value)
         elif _is_built_in(type(policy)):

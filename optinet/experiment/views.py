@@ -60,7 +60,7 @@ class Monitor(_View):
         No report is skipped while a process waits for one, so the run is slower meanwhile.
         """
         self._network.skipper.stop_skipping()
-        return self._network.controller.reported.next()
+        return self._network.wait_for(self._network.controller.reported)
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Controller(_View):
     @property
     def next_order(self) -> simpy.Event:
         """An event for the next order to reach the fabric. Its value is the `Order`."""
-        return self._network.ordered.next()
+        return self._network.wait_for(self._network.ordered)
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Fabric(_View):
     @property
     def next_dark(self) -> simpy.Event:
         """An event for the start of the next reconfiguration. Its value is the `Order`."""
-        return self._network.switching.dark.next()
+        return self._network.wait_for(self._network.switching.dark)
 
     @property
     def next_lit(self) -> simpy.Event:
@@ -88,7 +88,7 @@ class Fabric(_View):
 
         It comes Δr after `next_dark`, unless another order starts the darkness again.
         """
-        return self._network.switching.lit.next()
+        return self._network.wait_for(self._network.switching.lit)
 
 
 @dataclass(frozen=True)
@@ -100,6 +100,7 @@ class Plane(_View):
     @property
     def schedule(self) -> Schedule:
         """The circuits that are lit: the number of each ToR's destination, or -1 for none."""
+        self._network.catch_up()
         return self._network.planes[self.number].lit_circuits()
 
     @property
@@ -111,14 +112,14 @@ class Plane(_View):
     @property
     def next_order(self) -> simpy.Event:
         """Like `emulation.controller.next_order`, for this plane alone."""
-        return self._network.controller.schedulers[self.number].ordered.next()
+        return self._network.wait_for(self._network.controller.schedulers[self.number].ordered)
 
     @property
     def next_dark(self) -> simpy.Event:
         """Like `emulation.fabric.next_dark`, for this plane alone."""
-        return self._network.planes[self.number].dark.next()
+        return self._network.wait_for(self._network.planes[self.number].dark)
 
     @property
     def next_lit(self) -> simpy.Event:
         """Like `emulation.fabric.next_lit`, for this plane alone."""
-        return self._network.planes[self.number].lit.next()
+        return self._network.wait_for(self._network.planes[self.number].lit)

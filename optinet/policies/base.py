@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optinet.errors import InputError
+from optinet.policies.arbiter import Arbiter
 from optinet.topology.base import Topology
 from optinet.topology.schedule import Schedule, as_schedule, same
 from optinet.units import Clock, Time
@@ -18,6 +19,7 @@ Queues = NDArray[np.int64]
 """Shape (N, N): the packets waiting at ToR i for ToR j."""
 
 FOREVER = math.inf
+_PROMISES = frozenset({"lookahead", "memoryless", "has_fixed_frame", "_arbiter"})
 
 
 @dataclass(frozen=True)
@@ -194,7 +196,7 @@ class Policy:
     def __init_subclass__(cls) -> None:
         """What a parent promises about its own `decide` says nothing about a new one."""
         if "decide" in vars(cls):
-            for promise in {"lookahead", "memoryless", "has_fixed_frame"} - vars(cls).keys():
+            for promise in _PROMISES - vars(cls).keys():
                 setattr(cls, promise, getattr(Policy, promise))
 
     def __post_init__(self) -> None:
@@ -245,6 +247,10 @@ class Policy:
     def advice(self) -> str:
         """Return advice on what to try if the queues grow at a load that the fabric can carry."""
         return ""
+
+    def _arbiter(self, ceiling: Queues, slot: int, turns: int) -> Arbiter | None:
+        """A stand-in for up to `turns` reports from `slot` on, which stay within `ceiling`."""
+        return None
 
 
 @dataclass

@@ -1,14 +1,40 @@
 """McKeown's iSLIP, the baseline of electronic switches."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from optinet.jit import kernel
+from optinet.bitsets import (
+    NO_MEMBER,
+    WORD,
+    BitSet,
+    add,
+    clear,
+    discard,
+    empty_sets,
+    fill,
+    lowest_in_both,
+    next_in_both,
+)
+from optinet.jit import hot_kernel, inlined
+from optinet.policies.arbiter import Arbiter
 from optinet.policies.base import FOREVER, Context, Outlook, Policy, Queues, Report
 from optinet.topology.schedule import IDLE, Schedule, as_matrix
 from optinet.validation import Count
+
+
+class _Memory(NamedTuple):
+    allowed: NDArray[np.bool_]
+    iterations: int
+    grant_pointer: Schedule
+    accept_pointer: Schedule
+    requests: BitSet
+    """Each column is the set of senders that have packets for one receiver."""
+    grants: BitSet
+    """Each row is the set of receivers that have granted one sender's request in this round."""
+    sets: BitSet
 
 
 @dataclass
@@ -24,11 +50,17 @@ class ISlip(Policy):
     def start(self, context: Context) -> None:
         super().start(context)
         context.require_matchings("islip")
-        self._pointers = np.zeros((2, context.topology.tors), dtype=np.int64)
+        tors, allowed = context.topology.tors, context.topology.allowed
+        pointers = np.zeros((2, tors), dtype=np.int64)
+        sets = empty_sets(tors, tors).T.copy(), empty_sets(tors, tors), empty_sets(3, tors)
+        self._memory = _Memory(allowed, min(self.iterations, tors), pointers[0], pointers[1], *sets)
 
     def decide(self, report: Report) -> Schedule:
         queues = as_matrix(report.queues, self.context.topology.tors, "queues")
-        schedule = _match(queues, report.topology.allowed, self._pointers, self.iterations)
+        if report.topology.allowed is not self._memory.allowed:
+            self._memory = self._memory._replace(allowed=report.topology.allowed)
+        schedule = np.empty(len(queues), dtype=np.int64)
+        _match(self._memory, queues, 0, schedule)
         # A failed link can make a fabric block that did not before.
         return schedule if report.topology.blocks_only_pairs else report.topology.fit(schedule)
 
@@ -42,33 +74,48 @@ class ISlip(Policy):
             return ""
         return "iSLIP changes its matching every slot, so it needs a reconfiguration delay of 0."
 
+    def _arbiter(self, ceiling: Queues, slot: int, turns: int) -> Arbiter:
+        return Arbiter(_match, self._memory, turns)
 
-@kernel
-def _match(
-    queues: Queues, allowed: NDArray[np.bool_], pointers: NDArray[np.int64], iterations: int
-) -> Schedule:
-    tors = len(queues)
-    grant_pointer, accept_pointer = pointers[0], pointers[1]
-    schedule, nearest = np.full(tors, IDLE), np.full(tors, tors)
-    is_heard = np.zeros(tors, dtype=np.bool_)
-    for iteration in range(min(iterations, tors)):
-        # For each sender, `nearest` is how far past its pointer the first granting receiver lies.
-        grants = 0
-        for dst in range(tors):
-            src = grant_pointer[dst]
-            for _ in range(0 if is_heard[dst] else tors):
-                if queues[src, dst] > 0 and schedule[src] == IDLE and allowed[src, dst]:
-                    ahead = dst - accept_pointer[src]
-                    nearest[src] = min(nearest[src], ahead + tors * (ahead < 0))
-                    grants += 1
-                    break
-                src = src + 1 if src + 1 < tors else 0
-        if not grants:
-            break
-        for src in range(tors):
-            if nearest[src] < tors:
-                dst = (accept_pointer[src] + nearest[src]) % tors
-                schedule[src], is_heard[dst], nearest[src] = dst, True, tors
-                if iteration == 0:  # Moving pointers in later rounds could starve a queue.
-                    grant_pointer[dst], accept_pointer[src] = (src + 1) % tors, (dst + 1) % tors
-    return schedule
+
+@hot_kernel
+def _match(memory: _Memory, queues: Queues, turn: int, schedule: Schedule) -> None:
+    allowed, iterations, grant_pointer, accept_pointer, requests, grants, sets = memory
+    tors, unmatched, unheard, granted = len(queues), sets[0], sets[1], sets[2]
+    _find_requests(queues, allowed, requests)
+    fill(unmatched)
+    fill(unheard)
+    for src in range(tors):
+        schedule[src] = IDLE
+    for iteration in range(iterations):
+        dst = lowest_in_both(unheard, unheard, 0)
+        while 0 <= dst < tors:
+            src = next_in_both(requests[:, dst], unmatched, grant_pointer[dst])
+            if src == NO_MEMBER:
+                discard(unheard, dst)  # No later round brings it a request either.
+            else:
+                add(grants[src], dst)
+                add(granted, src)
+            dst = lowest_in_both(unheard, unheard, dst + 1)
+        src = lowest_in_both(granted, granted, 0)
+        if src == NO_MEMBER:
+            return
+        while src != NO_MEMBER:
+            dst = schedule[src] = next_in_both(grants[src], grants[src], accept_pointer[src])
+            clear(grants[src])
+            discard(granted, src)
+            discard(unmatched, src)
+            discard(unheard, dst)
+            if iteration == 0:  # Moving pointers in later rounds could starve a queue.
+                grant_pointer[dst], accept_pointer[src] = src + 1, dst + 1
+            src = lowest_in_both(granted, granted, src)
+
+
+@inlined
+def _find_requests(queues: Queues, allowed: NDArray[np.bool_], requests: BitSet) -> None:
+    for word in requests:
+        clear(word)
+    for src in range(len(queues)):
+        word, bit = requests[src // WORD], 1 << src % WORD
+        for dst in range(len(queues)):
+            word[dst] |= bit * ((queues[src, dst] > 0) & allowed[src, dst])

@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from optinet.jit import hot_kernel, kernel
+from optinet.policies.arbiter import Arbiter
 from optinet.policies.base import Context, Outlook, Policy, Queues, Report
-from optinet.topology.schedule import IDLE, Schedule, no_circuits, same, weight
+from optinet.topology.schedule import IDLE, Schedule, no_circuits, same, weight, weight_or_nan
 
 Permutations = NDArray[np.int64]
 """Shape (count, N)."""
@@ -57,6 +59,15 @@ class PickAndCompare(Policy, ABC):
         return self._proposal, period * _losers(
             challengers, outlook.ceiling, self._proposal, *drain
         )
+
+    def _arbiter(self, ceiling: Queues, slot: int, turns: int) -> Arbiter:
+        self._challengers, self._next = self._challengers[self._next :], 0
+        batches = [self._challengers]
+        while sum(map(len, batches)) < turns:
+            batches.append(self.more_challengers())
+        self._challengers, self._proposal = np.concatenate(batches), self._proposal.copy()
+        memory = self._challengers, self._topology.allowed, self._proposal
+        return Arbiter(_keep_heavier, memory, turns, partial(setattr, self, "_next"))
 
 
 @dataclass
@@ -120,6 +131,21 @@ def _walk(
         permutation[left], permutation[left + 1] = permutation[left + 1], permutation[left]
         steps_taken[element] += 1
     return visited
+
+
+@hot_kernel
+def _keep_heavier(
+    memory: tuple[Permutations, NDArray[np.bool_], Schedule],
+    queues: Queues,
+    turn: int,
+    schedule: Schedule,
+) -> None:
+    challengers, allowed, proposal = memory
+    for src, dst in enumerate(challengers[turn]):
+        schedule[src] = dst if allowed[src, dst] else IDLE
+    wins = weight_or_nan(queues, schedule) > weight_or_nan(queues, proposal)
+    for src in range(len(schedule)):
+        schedule[src] = proposal[src] = schedule[src] if wins else proposal[src]
 
 
 @hot_kernel

@@ -18,10 +18,10 @@ class Crossbar(Topology):
 
     def __init__(self, names: int | Sequence[Hashable], self_traffic: bool = False) -> None:
         super().__init__(names, self_traffic)
-        self._assignment = Assignment(self.allowed)
+        self.assignment = Assignment(self.allowed)
 
     def heaviest(self, weights: Weights) -> Schedule:
-        return self._assignment.solve(weights)
+        return self.assignment.solve(weights)
 
     def check(self, schedule: Schedule) -> Routes:
         self.check_matching(schedule)
@@ -31,7 +31,7 @@ class Crossbar(Topology):
         return self.check(schedule)
 
     def bound(self, weights: Weights) -> float:
-        return self._assignment.bound(weights)
+        return self.assignment.bound(weights)
 
     def fit(self, matching: Schedule) -> Schedule:
         return allowed_part(matching, self.allowed)

@@ -131,14 +131,14 @@ def overlap(first: Schedule, second: Schedule) -> bool:
 def weight(weights: Weights, schedule: Schedule) -> float:
     """Return the sum of `weights` over the circuits of `schedule`."""
     try:
-        if (total := _weight(weights, schedule)) < math.inf:
+        if (total := weight_or_nan(weights, schedule)) < math.inf:
             return total
     except (TypeError, NumbaError, NotImplementedError):  # The kernel takes only plain arrays.
         pass
     tors = len(weights) if np.iterable(weights) else 0
     if not tors:
         raise InputError("the weights are not a matrix; give an N×N array, with a row for each ToR")
-    return _weight(as_weights(weights, tors), as_matching(schedule, tors))
+    return weight_or_nan(as_weights(weights, tors), as_matching(schedule, tors))
 
 
 def on_circuits(weights: Weights, schedule: Schedule) -> NDArray[Any]:
@@ -160,7 +160,7 @@ def _first_out_of_range(schedule: Schedule) -> int:
 
 
 @hot_kernel
-def _weight(weights: Weights, schedule: Schedule) -> float:
+def weight_or_nan(weights: Weights, schedule: Schedule) -> float:
     """NaN if the shapes do not agree, or if a destination is not a ToR."""
     rows, columns = weights.shape
     if rows != columns or schedule.shape != (rows,):

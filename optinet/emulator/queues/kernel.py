@@ -63,11 +63,16 @@ def connect(
 ) -> None:
     """Set one plane's circuits. ToR i's is lit if `lit_from[i]` is `lit_through` or less."""
     for src, dst in enumerate(schedule):
-        port, is_lit = ports[src], lit_from[src] <= lit_through
-        voq = NONE if dst == IDLE else src * len(schedule) + dst
-        if voq != port.voq or not is_lit:
+        port, old_voq, is_lit = ports[src], ports[src].voq, lit_from[src] <= lit_through
+        set_circuit(ports, src, dst, now if is_lit else NEVER)
+        if port.voq != old_voq or not is_lit:
             port.round_end, port.to_forward, port.next_grant = 0, 0, len(schedule)
-        port.voq, port.next_slot = voq, now if is_lit else NEVER
+
+
+@inlined
+def set_circuit(ports: Records, src: int, dst: int, first_slot: int) -> None:
+    ports[src].voq = NONE if dst == IDLE else src * len(ports) + dst
+    ports[src].next_slot = first_slot
 
 
 @hot_kernel

@@ -74,11 +74,13 @@ class Voqs:
         self.recent_packets: list[Packets] = []
         self.make_room: Callable[[], None] = lambda: self.forget(self.now)
         """Called when the journal and `recent_packets` should be cut short."""
+        self.arbitrate: Callable[[int], int] | None = None
+        """While an arbiter sets the circuits, the kernel that runs it along with the queues."""
         self.flow_count = 0
         self.has_awaited_flows = False
-        self._packets = Packets(0, np.zeros(1, dtype=np.int64), np.zeros(0, dtype=np.uint32))
+        self.packets = Packets(0, np.zeros(1, dtype=np.int64), np.zeros(0, dtype=np.uint32))
         self._plane_ports = list(self.state.ports)
-        self._is_stepwise = bool(service.packet_switch or service.flow_rate or service.relay_room)
+        self.is_stepwise = bool(service.packet_switch or service.flow_rate or service.relay_room)
 
     @property
     def backlog(self) -> int:
@@ -110,15 +112,17 @@ class Voqs:
 
     def is_sure_to_wait(self, row: int) -> bool:
         """Whether a flow that was just added will enter its VOQ, and find no way out of it."""
-        return not self._is_stepwise and _is_sure_to_wait(self.state, self._packets, row)
+        return not self.is_stepwise and _is_sure_to_wait(self.state, self.packets, row)
 
     def advance(self, until: int) -> None:
         """Run to the start of slot `until`, unless that has passed."""
         while until > self.now:
-            if self._is_stepwise:
-                changes = _advance_stepwise(self.state, self.options, self._packets, until)
+            if self.arbitrate is not None:
+                changes = self.arbitrate(until)
+            elif self.is_stepwise:
+                changes = _advance_stepwise(self.state, self.options, self.packets, until)
             else:
-                changes = _advance(self.state, self._packets, until)
+                changes = _advance(self.state, self.packets, until)
             self.now = int(self.totals["now"]) if changes else until
             if changes:
                 self.make_room()
@@ -147,13 +151,13 @@ class Voqs:
         return _soonest_end(self.state, self.options, row)
 
     def soonest_excess(self, tor: int, room: int) -> int:
-        slot = _soonest_excess(self.state, self.options, self._packets, tor, room)
+        slot = _soonest_excess(self.state, self.options, self.packets, tor, room)
         return min(slot, *(stop + 1 for stop in self.known_until))
 
     @property
     def has_steady_arrivals(self) -> bool:
         """Whether packets may arrive in any slot, and not only when a flow starts."""
-        return len(self._packets.voqs) > 0 or bool(self.totals["entering"])
+        return len(self.packets.voqs) > 0 or bool(self.totals["entering"])
 
     def ceiling(self, lengths: Integers, slot: int, window: int) -> tuple[Integers, int]:
         """Lengths that no VOQ exceeds from `slot` on, and the last slot for which that is sure.
@@ -200,12 +204,12 @@ class Voqs:
         return counts[: np.flatnonzero(counts).max(initial=-1) + 1].copy()
 
     def _expect_packets(self, packets: Packets) -> None:
-        if self._packets.stop > self.now:
-            start, offsets, voqs = self._packets
+        if self.packets.stop > self.now:
+            start, offsets, voqs = self.packets
             self.recent_packets[-1] = Packets(start, offsets[: self.now - start + 1], voqs)
         self.make_room()
         self.recent_packets.append(packets)
-        self._packets = packets
+        self.packets = packets
         if sum(len(recent.voqs) for recent in self.recent_packets) * 4 > MAX_WAITING_BYTES:
             raise OutOfRoom("the reports under way span 2 GiB of packets")
 

@@ -76,13 +76,28 @@ class Assignment:
             return bound
         return row_and_column_bound(as_weights(weights, len(weights)), self._allowed)
 
+    def workspace_for(self, largest: int) -> Workspace | None:
+        """What `solve_into` needs, if it is sure to succeed on whole weights up to `largest`."""
+        self._profit_per_weight = len(self._allowed) + 1
+        # `solve_into` judges the weights by the highest bit that any of them has.
+        while 2 * largest > _largest_weight(self.workspace.profits):
+            if not self._widen():
+                return None
+        return self.workspace
+
+    def _widen(self) -> bool:
+        """Change to 64-bit words. Returns False if they are in use already."""
+        if self.workspace.profits.dtype == np.int64:
+            return False
+        self.workspace = Workspace.of(self._allowed, np.int64)
+        return True
+
     def _solve_unusual(self, weights: Integers, schedule: Schedule) -> None:
         """Solve for whole weights of which some are negative, or too large for the words in use."""
         allowed, weights = self._allowed & (weights >= 0), np.maximum(weights, 0)
         while not solve_into(self.workspace._replace(allowed=allowed), weights, schedule):
-            if self.workspace.profits.dtype == np.int64:
+            if not self._widen():
                 weights = self._as_integers(weights.astype(np.float64))
-            self.workspace = Workspace.of(self._allowed, np.int64)
 
     def _as_integers(self, weights: Weights) -> Integers:
         largest = float(weights.max())
@@ -116,7 +131,7 @@ def _key_layout(profits: Integers) -> tuple[int, int]:
 
 
 @hot_kernel
-def largest_weight(profits: Integers) -> int:
+def _largest_weight(profits: Integers) -> int:
     """The largest that is sure to fit. No distance reaches four profits."""
     column_bits, top = _key_layout(profits)
     return (top >> column_bits + 3) // (len(profits) + 1) - 1
@@ -135,7 +150,7 @@ def _fill_profits(weights: Integers, allowed: NDArray[np.bool_], profits: Intege
             bits |= weights[row, column]
             profit = word(weights[row, column] * (tors + 1) + 1)
             profits[row, column] = profit * allowed[row, column]
-    return 0 <= bits <= largest_weight(profits)
+    return 0 <= bits <= _largest_weight(profits)
 
 
 @hot_kernel

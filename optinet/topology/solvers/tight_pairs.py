@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from optinet.bitsets import NO_MEMBER, WORD, BitSet, contains, discard, fill, lowest_in_both
+from optinet.bitsets import NO_MEMBER, WORD, BitSet, clear, contains, discard, fill, lowest_in_both
 from optinet.jit import inlined, subroutine
 from optinet.topology.schedule import Schedule
 
@@ -79,8 +79,7 @@ def _search(
 
     Returns the place in that list of the row that can take `goal`, if there is one.
     """
-    for word in range(len(frontier)):
-        frontier[word] = 0
+    clear(frontier)
     discard(unseen, column)
     place = 0
     while column != NO_MEMBER:

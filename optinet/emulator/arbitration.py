@@ -1,0 +1,175 @@
+"""With Δm = Δc = Δr = 0 the control loop waits for nothing, so it needs no SimPy events.
+
+The fabric is then an input-queued switch, and the policy is its *arbiter*. If the policy has a
+compiled form, the monitor sleeps through a stretch of slots, and the queue kernel asks the arbiter
+whenever it passes a sample. The stretch ends early if a process wants to watch or change anything.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from optinet.emulator.controller import Controller
+from optinet.emulator.events import SlotClock
+from optinet.emulator.fabric import Order, Switching
+from optinet.emulator.links import Links
+from optinet.emulator.monitor import Monitor
+from optinet.emulator.queues import kernel
+from optinet.emulator.queues.kernel import set_circuit
+from optinet.emulator.queues.state import Packets, State
+from optinet.emulator.queues.voqs import Voqs
+from optinet.emulator.timing import Timing
+from optinet.jit import hot_kernel, pointer_to, specialised
+from optinet.policies.arbiter import Arbiter
+from optinet.policies.base import Policy, Queues
+from optinet.topology.crossbar import Crossbar
+from optinet.topology.schedule import Schedule, same, weight_or_nan
+from optinet.traffic.block import Integers
+
+_SHORTEST_STRETCH = 32
+_LONGEST_GAP = 128  # A lookahead that skips more slots at a time is quicker than an arbiter.
+_MOST_QUEUES_READ = 2**22  # In one stretch, since Ctrl-C has to wait for its end.
+_NEXT_SAMPLE, _TURNS, _ORDERS = range(3)
+
+
+class _Stretch(NamedTuple):
+    queues: Queues
+    period: int
+    schedule: Schedule
+    proposal: Schedule
+    counts: Integers
+    """The slot of the next sample, and the numbers of turns and of orders so far."""
+    log: Integers
+    """The slot, the old weight and the new weight of each order."""
+
+
+class Arbitration:
+    def __init__(
+        self,
+        clock: SlotClock,
+        voqs: Voqs,
+        monitor: Monitor,
+        controller: Controller,
+        switching: Switching,
+        links: Links,
+        timing: Timing,
+    ) -> None:
+        self._clock, self._voqs, self._monitor, self._controller = clock, voqs, monitor, controller
+        self._switching, self._timing = switching, timing
+        self._scheduler = controller.schedulers[0]
+        self._is_plain_crossbar = type(links.intact) is Crossbar and not voqs.is_stepwise
+        self._busy_since = self._expected = 0
+        """Samples have followed one another closely since the first slot, up to the second."""
+        self._under_way: tuple[Arbiter, _Stretch] | None = None
+        self._loops: dict[Any, Callable[..., int]] = {}
+
+    def begin(self) -> int | None:
+        """Call this after a sample. If a stretch begins, returns the first sample after it."""
+        first, period = self._monitor.next_slot, self._monitor.period
+        if first > self._expected:
+            self._busy_since = first
+        self._expected = first + _LONGEST_GAP
+        # Each stretch is as long as all before it, so little is lost if the network falls quiet.
+        if first - self._busy_since < _SHORTEST_STRETCH or not self._waits_for_nothing():
+            return None
+        voqs = self._voqs
+        window = min(first - self._busy_since, period * _MOST_QUEUES_READ // voqs.lengths.size)
+        ceiling, last = voqs.ceiling(voqs.lengths, voqs.now, window)
+        turns = (min(last, voqs.now + window) - voqs.now) // period
+        arbiter = self._scheduler.policy._arbiter(ceiling, first, turns) if turns else None
+        if arbiter is None:
+            self._busy_since = first if turns else self._busy_since
+            return None
+        self._hand_over(arbiter, first)
+        end = first + arbiter.turns * period
+        self._expected = end + _LONGEST_GAP
+        return end
+
+    def end(self, is_early: bool) -> None:
+        """Put the processes where they would be, had they taken each sample before this slot."""
+        if self._under_way is None:
+            return
+        self._voqs.advance(self._clock.now)
+        (arbiter, stretch), self._under_way, self._voqs.arbitrate = self._under_way, None, None
+        next_sample, turns, orders = stretch.counts.tolist()
+        arbiter.hand_back(turns)
+        self._monitor.next_slot = next_sample
+        self._monitor.newest = self._scheduler.counted_to = next_sample - stretch.period
+        if is_early:
+            self._expected = 0
+        if orders:
+            self._switching.log_instant_orders(*stretch.log[:orders].T)
+            slot, old, new = stretch.log[orders - 1].tolist()
+            order = Order(stretch.schedule, {}, 0, slot, slot, old, new, slot=slot, lit=slot)
+            self._controller.note_order(self._scheduler, order)
+            self._scheduler.fabric.in_force = order
+
+    @property
+    def is_under_way(self) -> bool:
+        return self._under_way is not None
+
+    def _waits_for_nothing(self) -> bool:
+        monitor, scheduler, now = self._monitor, self._scheduler, self._clock.now
+        has_arbiter = type(scheduler.policy)._arbiter is not Policy._arbiter
+        if not (has_arbiter and self._is_plain_crossbar and self._timing.is_instant):
+            return False
+        is_watched = self._voqs.has_awaited_flows or bool(self._switching.listeners)
+        has_just_decided = scheduler.counted_to == now and scheduler.busy_slots == 0
+        is_in_force = scheduler.orders[-1] is scheduler.fabric.in_force and scheduler.fabric.is_lit
+        is_delivered = monitor.newest_rows is None and monitor.not_before < now
+        is_plain = not (is_watched or self._clock.keeps_zero_waits)
+        return is_plain and has_just_decided and is_in_force and is_delivered
+
+    def _hand_over(self, arbiter: Arbiter, first: int) -> None:
+        voqs, switching, schedule = self._voqs, self._switching, self._scheduler.orders[-1].schedule
+        counts, log = np.array([first, 0, 0]), np.empty((arbiter.turns, 3), dtype=np.int64)
+        period, earlier_orders = self._monitor.period, switching.reconfigurations
+        stretch = _Stretch(voqs.lengths, period, schedule.copy(), schedule.copy(), counts, log)
+        kind = arbiter.choose, numba.typeof(arbiter.memory)
+        if kind not in self._loops:
+            choose = pointer_to(arbiter.choose, arbiter.memory, voqs.lengths, 0, schedule)
+            advance = pointer_to(kernel.advance, voqs.state, voqs.packets, 0)
+            self._loops[kind] = partial(specialised(_run), choose, advance)
+        loop = self._loops[kind]
+
+        def arbitrate(until: int) -> int:
+            changes = loop(arbiter.memory, stretch, voqs.state, voqs.packets, until)
+            switching.reconfigurations = earlier_orders + int(counts[_ORDERS])
+            return changes
+
+        self._under_way, voqs.arbitrate = (arbiter, stretch), arbitrate
+
+
+@hot_kernel
+def _run(
+    choose: Callable[[Any, Queues, int, Schedule], Any],
+    advance: Callable[[State, Packets, int], int],
+    memory: Any,
+    stretch: _Stretch,
+    state: State,
+    packets: Packets,
+    until: int,
+) -> int:
+    """Like `advance`, which it calls between the samples."""
+    queues, period, schedule, proposal, counts, log = stretch
+    while state.totals[0].now < until:
+        slot = state.totals[0].now
+        if slot == counts[_NEXT_SAMPLE]:
+            choose(memory, queues, counts[_TURNS], proposal)
+            counts[_NEXT_SAMPLE] += period
+            counts[_TURNS] += 1
+            if not same(proposal, schedule):
+                row = log[counts[_ORDERS]]
+                row[0], row[1] = slot, weight_or_nan(queues, schedule)
+                row[2] = weight_or_nan(queues, proposal)
+                counts[_ORDERS] += 1
+                for src, dst in enumerate(proposal):
+                    schedule[src] = dst
+                    set_circuit(state.ports[0], src, dst, slot)
+        changes = advance(state, packets, min(counts[_NEXT_SAMPLE], until))
+        if changes:
+            return changes
+    return 0
