@@ -144,9 +144,9 @@ def _strike_repeats(
     for row, slot in enumerate(slots):
         for index in range(first, offsets[row + 1]):
             voq = voqs[np.uint64(index)]
-            voqs[np.uint64(kept)] = voq
-            kept += latest[voq] != slot
-            latest[voq] = slot
+            if latest[voq] != slot:
+                latest[voq], voqs[np.uint64(kept)] = slot, voq
+                kept += 1
         first, offsets[row + 1] = offsets[row + 1], kept
     return kept
 

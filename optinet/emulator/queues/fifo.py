@@ -60,7 +60,12 @@ def fetch_chunk(pool: Words, position: int) -> None:
 
 @inlined
 def count_delay(state: State, delay: int) -> None:
-    delay_bin = np.uint64(bin_of(delay))
+    count_in_bin(state, bin_of(delay))
+
+
+@inlined
+def count_in_bin(state: State, number: int) -> None:
+    delay_bin = np.uint64(number)
     state.delay_tally[delay_bin] += 1
     if state.delay_tally[delay_bin] == 0:
         state.delays[0, delay_bin] += 256

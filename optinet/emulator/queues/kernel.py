@@ -8,18 +8,19 @@ from optinet.emulator.queues.fifo import (
     CHUNK,
     change_length,
     count_delay,
+    count_in_bin,
     fetch_chunk,
     journal_change,
     pop,
     push,
 )
-from optinet.emulator.queues.histogram import mark_ramp
+from optinet.emulator.queues.histogram import EXACT_BITS, mark_ramp
 from optinet.emulator.queues.state import NEVER, NONE, Packets, Positions, Records, State, Words
 from optinet.jit import hot_kernel, inlined, prefetch, subroutine
 from optinet.topology.schedule import IDLE, Schedule
 from optinet.traffic.block import Integers
 
-_FETCH_AHEAD = 48
+_FETCH_AHEAD = 128
 
 
 @hot_kernel
@@ -45,14 +46,7 @@ def advance(state: State, packets: Packets, until: int) -> int:
             push(state.tails, state.pool, totals, flow.voq, ~row)
             totals.words += 1
     admit_packets(state, packets, slot, until, until)
-    for ports in state.ports:
-        for port in ports:
-            if port.voq != NONE and port.next_slot < until:
-                fetch_chunk(state.pool, state.ledgers[port.voq].head)
-    for ports in state.ports:
-        for src, port in enumerate(ports):
-            if port.voq != NONE and port.next_slot < until:
-                _serve(state, src, port.voq, until, until)
+    _serve_all(state, until)
     totals.now = until
     return 0
 
@@ -157,26 +151,27 @@ def has_room(state: State, changes: int) -> bool:
 @subroutine
 def admit_packets(state: State, packets: Packets, start: int, stop: int, until: int) -> None:
     """The single packets of the slots from `start` to `stop` − 1 arrive."""
-    totals, voqs = state.totals[0], packets.voqs
-    for slot in range(start, min(stop, packets.start + len(packets.offsets) - 1)):
-        row = slot - packets.start
-        first, last = packets.offsets[row], packets.offsets[row + 1]
-        admitted = last - first
-        totals.arrived += admitted
-        while first < last:
-            first = _push_while_room(
-                state.lengths, state.tails, state.pool, totals, voqs, first, last, slot
-            )
-            if first == last:
-                break
-            voq: Any = np.int64(voqs[first])
+    totals, voqs, offsets = state.totals[0], packets.voqs, packets.offsets
+    first, last = first_arrival(packets, start), first_arrival(packets, stop)
+    row = start - packets.start
+    totals.arrived += last - first
+    while first < last:
+        full = _count_while_room(state.lengths, totals.limit, voqs, first, last)
+        totals.words += full - first
+        while first < full:
+            slot, end = packets.start + row, min(offsets[row + 1], full)
+            _push_all(state.tails, state.pool, totals, voqs, first, end, slot)
+            totals.queue_slots += float(end - first) * (until - slot - 1)
+            first, row = end, row + (end < full)
+        if first < last:
+            while offsets[row + 1] <= first:
+                row += 1
+            voq, slot = int(np.int64(voqs[first])), packets.start + row
             if not _room(state, voq, slot, until):
                 totals.dropped += 1
                 state.ledgers[voq].dropped += 1
                 journal_change(state, voq, slot, 1, -1)
-                first, admitted = first + 1, admitted - 1
-        totals.words += admitted
-        totals.queue_slots += float(admitted) * (until - slot - 1)
+                first += 1
 
 
 @subroutine
@@ -197,27 +192,25 @@ def admit_from_flow(state: State, row: int, packets: int, slot: int, until: int)
     return admitted
 
 
-@subroutine
-def _push_while_room(
-    lengths: Integers,
-    tails: Positions,
-    pool: Words,
-    totals: Any,
-    voqs: Positions,
-    first: int,
-    last: int,
-    slot: int,
-) -> int:
-    """Returns the first arrival whose VOQ looks full. Kept apart so that it runs in registers."""
-    limit, final = totals.limit, len(voqs) - 1
-    for index in range(first, last):
-        prefetch(pool, tails[voqs[np.uint64(min(index + _FETCH_AHEAD, final))]])
-        voq = voqs[np.uint64(index)]
+@inlined
+def _count_while_room(lengths: Integers, limit: int, voqs: Positions, first: int, last: int) -> int:
+    """Returns the first arrival whose VOQ looks full. A pass of its own is kinder to the cache."""
+    for index in range(np.uint64(first), np.uint64(last)):
+        voq = voqs[index]
         if lengths[voq] >= limit:
-            return index
+            return int(np.int64(index))
         lengths[voq] += 1
-        push(tails, pool, totals, voq, slot)
     return last
+
+
+@inlined
+def _push_all(
+    tails: Positions, pool: Words, totals: Any, voqs: Positions, first: int, last: int, slot: int
+) -> None:
+    ahead = np.uint64(min(_FETCH_AHEAD, len(voqs) - last))
+    for index in range(np.uint64(first), np.uint64(last)):
+        prefetch(pool, tails[voqs[index + ahead]])
+        push(tails, pool, totals, voqs[index], slot)
 
 
 @inlined
@@ -225,6 +218,37 @@ def _room(state: State, voq: int, slot: int, until: int) -> int:
     """How many packets fit into a VOQ in `slot`, once it has sent what it could by then."""
     _serve(state, voq // state.ports.shape[1], voq, slot + 1, until)
     return int(max(state.totals[0].limit - state.lengths[voq], 0))
+
+
+@inlined
+def _serve_all(state: State, until: int) -> None:
+    """The circuits take turns to send a chunk each, so that memory has time to bring the next."""
+    is_busy = False
+    for ports in state.ports:
+        for port in ports:
+            if port.voq != NONE and port.next_slot < until:
+                is_busy = True
+                if port.next_slot + 1 < until:
+                    fetch_chunk(state.pool, state.ledgers[port.voq].head)
+    while is_busy:
+        is_busy = False
+        for ports in state.ports:
+            for src, port in enumerate(ports):
+                if port.voq == NONE or port.next_slot >= until:
+                    continue
+                if _is_shared(state, src, port.voq):
+                    _serve(state, src, port.voq, until, until)
+                else:
+                    port.next_slot = _send(state, port, port.next_slot, until, until)
+                    is_busy |= port.next_slot < until
+
+
+@inlined
+def _is_shared(state: State, src: int, voq: int) -> bool:
+    circuits = 0
+    for plane in range(len(state.ports)):
+        circuits += state.ports[plane, src].voq == voq
+    return circuits > 1
 
 
 @subroutine
@@ -242,8 +266,9 @@ def _serve(state: State, src: int, voq: int, stop: int, until: int) -> None:
             end = min(stop, slot + (1 if word >= 0 else state.flows[~word].waiting // circuits))
             end = min(stop, max(end, slot + 1))
         for port in ports:
-            if port.voq == voq and port.next_slot < stop:
-                port.sent += _send(state, voq, slot, end, until)
+            reached = slot if port.voq == voq and port.next_slot < stop else end
+            while reached < end:
+                reached = _send(state, port, reached, end, until)
         slot = end
     for port in ports:
         if port.voq == voq and port.next_slot < stop:
@@ -251,25 +276,32 @@ def _serve(state: State, src: int, voq: int, stop: int, until: int) -> None:
 
 
 @inlined
-def _send(state: State, voq: int, slot: int, stop: int, until: int) -> int:
-    """One circuit sends a packet in each slot from `slot` to `stop` − 1 in which it has one."""
-    pool, ledger, packets = state.pool, state.ledgers[voq], 0
+def _send(state: State, port: Any, slot: int, stop: int, until: int) -> int:
+    """A circuit sends a packet in each slot from `slot` to `stop` − 1 in which it has one.
+
+    It pauses at the end of a chunk. Returns the first slot that it has not dealt with.
+    """
+    pool, voq, ledger = state.pool, port.voq, state.ledgers[port.voq]
     while state.lengths[voq] and slot < stop:
-        fetch_chunk(pool, pool[ledger.head | (CHUNK - 1)])
         word = pool[ledger.head]
         slot = max(slot, 1 + (word if word >= 0 else state.flows[~word].start))
         if slot >= stop:
             break
+        head = ledger.head
         if word >= 0:
             sent = _send_packets(state, voq, slot, stop)
         else:
             sent = _send_flow(state, ~word, slot, stop)
         change_length(state, voq, slot, sent, -1)
         state.totals[0].queue_slots -= sent * (until - slot - (sent + 1) / 2)
-        packets, slot = packets + sent, slot + sent
-    ledger.departed += packets
-    state.totals[0].departed += packets
-    return packets
+        state.totals[0].departed += sent
+        ledger.departed += sent
+        port.sent += sent
+        slot += sent
+        if ledger.head // CHUNK != head // CHUNK:
+            fetch_chunk(pool, ledger.head)
+            return slot
+    return stop
 
 
 @inlined
@@ -279,6 +311,9 @@ def _send_packets(state: State, voq: int, slot: int, stop: int) -> int:
     link = head | (CHUNK - 1)
     most = min((tail if tail | (CHUNK - 1) == link else link) - head, stop - slot)
     sent, delays = 0, 0
+    are_all_there = not state.totals[0].flows_started and pool[head + most - 1] < slot
+    if most > 1 and are_all_there and slot + most - pool[head] < 1 << EXACT_BITS:
+        sent, delays = most, _count_delays(state, pool[head : head + most], slot)
     while sent < most:
         arrival = pool[np.uint64(head + sent)]
         delay = slot + sent - arrival
@@ -289,6 +324,17 @@ def _send_packets(state: State, voq: int, slot: int, stop: int) -> int:
     state.ledgers[voq].delay_slots += delays
     pop(state, voq, sent)
     return sent
+
+
+@inlined
+def _count_delays(state: State, arrivals: Words, slot: int) -> int:
+    """Of packets that leave one after another, each in a bin of its own. Returns their sum."""
+    delays = 0
+    for turn in range(len(arrivals)):
+        delay = slot + turn - arrivals[turn]
+        count_in_bin(state, delay)
+        delays += delay
+    return delays
 
 
 @subroutine

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from optinet.emulator.queues.fifo import CHUNK, count_delay, fetch_chunk, following, pop, push
 from optinet.emulator.queues.state import State
 from optinet.jit import hot_kernel, inlined, subroutine
+from optinet.traffic.block import Integers
 
+_SIDE_BY_SIDE = 32
 _SLOT_BITS = 2**31 - 1  # A tag keeps only these, so a flow must enter within 2^31 slots.
 
 
@@ -58,24 +60,20 @@ def deliver(state: State, word: int, tag: int) -> None:
 
 @hot_kernel
 def add_waiting_time(
-    state: State, flows_are_tagged: bool, queue_slots: NDArray[np.float64]
+    state: State, flows_are_tagged: bool, queue_slots: NDArray[np.float64], positions: Integers
 ) -> None:
-    """Add to each VOQ's entry the slots that its waiting packets have counted toward L so far."""
+    """Add to each VOQ's entry the slots that its waiting packets have counted toward L so far.
+
+    `positions` start at the heads of the queues, and are used up.
+    """
     pool, last_slot = state.pool, state.totals[0].now - 1
+    if not state.totals[0].flows_started:
+        for first in range(0, len(state.lengths), _SIDE_BY_SIDE):
+            _add_single_packets(state, first, queue_slots, positions)
     for queue, tail in enumerate(state.tails):
-        position = state.ledgers[queue].head
-        fetch_chunk(pool, state.ledgers[min(queue + 4, len(state.tails) - 1)].head)
-        only_single_packets = queue < len(state.lengths) and not state.totals[0].flows_started
+        position = positions[queue]
         while position != tail:
-            word, link = pool[position], position | (CHUNK - 1)
-            if only_single_packets and tail | (CHUNK - 1) != link:  # A chunk at once is quicker.
-                fetch_chunk(pool, pool[link])
-                arrivals = 0
-                for arrival in pool[position:link]:
-                    arrivals += arrival
-                queue_slots[queue] += (link - position) * last_slot - arrivals
-                position = pool[link]
-                continue
+            word = pool[position]
             if queue >= len(state.lengths) or (word < 0 and flows_are_tagged):
                 position = following(pool, position)
                 voq, age = _origin_and_age(state, word, pool[position], last_slot)
@@ -86,6 +84,30 @@ def add_waiting_time(
                 flow = state.flows[~word]
                 queue_slots[queue] += float(flow.waiting - flow.relayed) * (last_slot - flow.start)
             position = following(pool, position)
+
+
+@inlined
+def _add_single_packets(
+    state: State, first: int, queue_slots: NDArray[np.float64], positions: Integers
+) -> None:
+    """Some VOQs take turns to add a chunk each, so that memory has time to bring the next."""
+    pool, last_slot, is_busy = state.pool, state.totals[0].now - 1, True
+    queues = range(first, min(first + _SIDE_BY_SIDE, len(state.lengths)))
+    for queue in queues:
+        fetch_chunk(pool, positions[queue])
+    while is_busy:
+        is_busy = False
+        for queue in queues:
+            start, tail, arrivals = positions[queue], np.int64(state.tails[queue]), 0
+            link = start | (CHUNK - 1)
+            end = tail if tail | (CHUNK - 1) == link else link
+            for position in range(np.uint64(start), np.uint64(end)):
+                arrivals += pool[position]
+            queue_slots[queue] += (end - start) * last_slot - arrivals
+            positions[queue] = pool[link] if end == link else end
+            if end == link:
+                is_busy = True
+                fetch_chunk(pool, positions[queue])
 
 
 @inlined

@@ -193,7 +193,8 @@ class Voqs:
     def queue_slots(self) -> NDArray[np.float64]:
         """Σ L(t) of each VOQ: a packet counts once for each slot of its delay."""
         queue_slots: NDArray[np.float64] = self.ledger("delay_slots")
-        _add_waiting_time(self.state, bool(self.service.flow_rate), queue_slots)
+        heads = self.state.ledgers["head"].copy()
+        _add_waiting_time(self.state, bool(self.service.flow_rate), queue_slots, heads)
         return queue_slots
 
     def delay_counts(self) -> Integers:
