@@ -26,7 +26,7 @@ class AliasTable:
         if self._is_even:
             _draw_evenly(seed, self._possible, drawn)
         else:
-            _draw(seed, self._keep, self._outcomes, drawn)
+            _draw(seed, self._keep, self._outcomes, drawn, np.empty(1024))
         return drawn
 
 
@@ -54,12 +54,18 @@ def _pair_up(keep: Floats, outcomes: Outcomes) -> None:
 
 
 @hot_kernel
-def _draw(seed: np.uint64, keep: Floats, outcomes: Outcomes, drawn: Outcomes) -> None:
+def _draw(seed: np.uint64, keep: Floats, outcomes: Outcomes, drawn: Outcomes, rest: Floats) -> None:
+    """In parts as long as `rest`, with the look-up apart, so that the arithmetic is vectorised."""
     scale = len(outcomes) / 2**53
-    for index in range(len(drawn)):
-        position = np.int64(_random_bits(seed, index) >> np.uint64(11)) * scale
-        cell = np.uint32(position)
-        drawn[index] = outcomes[cell, np.uint32(position - cell >= keep[cell])]
+    for first in range(0, len(drawn), len(rest)):
+        part = drawn[first : first + len(rest)]
+        for index in range(len(part)):
+            position = np.int64(_random_bits(seed, first + index) >> np.uint64(11)) * scale
+            cell = np.uint32(position)
+            part[index], rest[index] = cell, position - cell
+        for index in range(len(part)):
+            cell = part[index]
+            part[index] = outcomes[cell, np.uint32(rest[index] >= keep[cell])]
 
 
 @hot_kernel
