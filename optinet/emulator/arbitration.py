@@ -60,7 +60,7 @@ class Arbitration:
         self._clock, self._voqs, self._monitor, self._controller = clock, voqs, monitor, controller
         self._switching, self._timing = switching, timing
         self._scheduler = controller.schedulers[0]
-        self._is_plain_crossbar = type(links.intact) is Crossbar and not voqs.is_stepwise
+        self._is_plain_crossbar = type(links.intact) is Crossbar and voqs.service.is_plain
         self._busy_since = self._expected = 0
         """Samples have followed one another closely since the first slot, up to the second."""
         self._under_way: tuple[Arbiter, _Stretch] | None = None

@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 from simpy.events import ProcessGenerator
 
-from optinet.emulator.events import Alarm, Phase, Signal, SlotClock
+from optinet.emulator.events import Alarm, DelayLine, Phase, Signal, SlotClock
 from optinet.emulator.fabric import Fabric, Order
 from optinet.emulator.links import LinkState
 from optinet.emulator.monitor import Monitor
@@ -29,6 +29,8 @@ class Scheduler:
     fabric: Fabric
     rng: np.random.Generator
     ordered: Signal
+    sent: DelayLine[Order]
+    """The orders on their way to the fabric."""
     orders: deque[Order] = field(default_factory=lambda: deque(maxlen=ORDERS_REMEMBERED))
     """The latest orders that were sent."""
     later_steps: deque[Order] = field(default_factory=deque)
@@ -81,6 +83,15 @@ class Controller:
             self.next_decision = self._soonest_free()
             yield self._alarm.sleep(self.next_decision, Phase.DECISION)
             self._decide_where_free()
+
+    def carry_orders(self, scheduler: Scheduler) -> ProcessGenerator:
+        while True:
+            order = yield from scheduler.sent.receive()
+            if scheduler.ordered.is_awaited:
+                scheduler.ordered.fire(order.copy())
+                # Whoever waited for the order may now wait for its darkness.
+                yield self._clock.until(order.slot, Phase.ORDER + 2 * order.plane - 1)
+            scheduler.fabric.carry_out(order)
 
     def reschedule(self) -> None:
         """Call this after changing when a scheduler is free."""
@@ -172,18 +183,10 @@ class Controller:
         order.slot = max(now + computing, last.slot)
         self.note_order(scheduler, order)
         if order.slot > now or last.lit is None or self._clock.keeps_zero_waits:
-            self._clock.start(self._carry(scheduler, order))
+            scheduler.sent.send(order, order.slot)
         else:
             scheduler.fabric.carry_out(order)
         return computing
-
-    def _carry(self, scheduler: Scheduler, order: Order) -> ProcessGenerator:
-        yield self._clock.until(order.slot, Phase.ORDER + 2 * order.plane)
-        if scheduler.ordered.is_awaited:
-            scheduler.ordered.fire(order.copy())
-            # Whoever waited for the order may now wait for its darkness.
-            yield self._clock.until(order.slot, Phase.ORDER + 2 * order.plane - 1)
-        scheduler.fabric.carry_out(order)
 
     def _note_plan(self, plan: Plan) -> int:
         """Returns its length."""

@@ -1,13 +1,20 @@
 """The order of events within a slot, and the SimPy events that keep it."""
 
+from bisect import insort
+from collections import deque
+from collections.abc import Generator
 from enum import IntEnum
 from math import ceil
-from typing import Any
+from operator import itemgetter
+from typing import Any, Generic, TypeVar
 
 import simpy
-from simpy.events import EventPriority, ProcessGenerator
+from simpy.events import ProcessGenerator
+
+Message = TypeVar("Message")
 
 _APART = 4096  # Room for a plane's or a ToR's number, so that they act in a fixed order too.
+_arrival = itemgetter(0)
 
 
 class Phase(IntEnum):
@@ -32,8 +39,9 @@ class SlotTimeout(simpy.Timeout):
 
     def __init__(self, env: simpy.Environment, slot: int, phase: int) -> None:
         self.env, self.callbacks, self._ok, self._value = env, [], True, None
-        self._delay = max(slot - env.now, 0)
-        env.schedule(self, EventPriority(phase), self._delay)
+        delay = slot - env.now
+        self._delay = delay if delay > 0 else 0
+        env.schedule(self, phase, self._delay)  # type: ignore[arg-type]
 
 
 class SlotClock:
@@ -55,7 +63,8 @@ class SlotClock:
     @property
     def first_open_slot(self) -> int:
         """The first slot whose sample is still to come."""
-        return max(ceil(self.env.now), self.last_sampled + 1)
+        now = self.env.now
+        return ceil(now) if now > self.last_sampled else self.last_sampled + 1
 
     def until(self, slot: int, phase: int) -> SlotTimeout:
         return SlotTimeout(self.env, slot, phase)
@@ -93,6 +102,23 @@ class Alarm:
         if sleepers := self._event.callbacks:
             self._event.callbacks = []
             self.sleep(slot, phase).callbacks = sleepers
+
+
+class DelayLine(Generic[Message]):
+    """Messages on their way to a process. Those of one slot arrive in the order of sending."""
+
+    def __init__(self, env: simpy.Environment, phase: int) -> None:
+        self._alarm, self._phase = Alarm(env), phase
+        self.under_way: deque[tuple[int, Message]] = deque()
+
+    def send(self, message: Message, arrival: int) -> None:
+        insort(self.under_way, (arrival, message), key=_arrival)
+        self._alarm.wake(arrival, self._phase)
+
+    def receive(self) -> Generator[simpy.Event, Any, Message]:
+        """Wait for the next message to arrive."""
+        yield self._alarm.sleep(self.under_way[0][0] if self.under_way else None, self._phase)
+        return self.under_way.popleft()[1]
 
 
 class Signal:

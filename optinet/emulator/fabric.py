@@ -9,7 +9,7 @@ from operator import attrgetter
 import numpy as np
 from simpy.events import ProcessGenerator
 
-from optinet.emulator.events import Phase, Signal, SlotClock
+from optinet.emulator.events import Alarm, Phase, Signal, SlotClock
 from optinet.emulator.links import Links
 from optinet.emulator.queues.voqs import Voqs
 from optinet.emulator.timing import Timing, extra_slots
@@ -100,9 +100,26 @@ class Fabric:
         self._switching, self._timing, self._rng, self._plane = switching, timing, rng, plane
         self._lit_from, self._sent = np.zeros((2, len(tors)), dtype=np.int64)
         self._lit_through = 0
+        self._alarm, self._phase = Alarm(clock.env), Phase.LIT + plane
+        self._dark_orders: list[tuple[int, Order, list[int] | slice]] = []
+        """The orders whose darkness has yet to end, each with that slot and its ports."""
+        self._round_end: int | None = None
         self._link_packets: defaultdict[Link, int] = defaultdict(int)
         self.in_force = Order(no_circuits(len(tors)), {}, plane, lit=0)
         self.dark, self.lit = Signal(clock, switching.dark), Signal(clock, switching.lit)
+
+    def run(self) -> ProcessGenerator:
+        """Sleep until a darkness ends or, with relaying, until the next round begins."""
+        while True:
+            soonest = self._round_end
+            for lit, _, _ in self._dark_orders:
+                soonest = lit if soonest is None else min(soonest, lit)
+            yield self._alarm.sleep(soonest, self._phase)
+            now = self._clock.now
+            if (self._light_up(now) or now == self._round_end) and self._voqs.service.relay_room:
+                round_end = self._begin_relay_round()
+                if now in (self.in_force.lit, self._round_end):
+                    self._round_end = round_end
 
     def carry_out(self, order: Order) -> None:
         """An order has arrived. If the fabric is dark already, its Δr starts again."""
@@ -117,28 +134,32 @@ class Fabric:
         darkened = _changed(old, order) if timing.partial_reconfiguration else slice(None)
         self._lit_from[darkened], self.in_force = lit, order
         self._switching.record(order)
+        if not timing.partial_reconfiguration:
+            self._dark_orders.clear()
         if lit == now and not self._clock.keeps_zero_waits:
             self._lit_through = now
         else:
-            self._clock.start(self._reconfigure(order, lit, darkened))
+            self._dark_orders.append((lit, order, darkened))
+            self._alarm.wake(lit, self._phase)
+        self._round_end = None
         self.connect()
-
-    def _reconfigure(self, order: Order, lit: int, ports: list[int] | slice) -> ProcessGenerator:
         if self.dark.is_awaited:
             self.dark.fire(order.copy())
-        yield self._clock.until(lit, Phase.LIT + self._plane)
-        is_partial = self._timing.partial_reconfiguration
-        if order is not self.in_force and not (is_partial and lit in self._lit_from[ports]):
-            return
-        self._voqs.advance(lit)
-        self._lit_through = lit
-        self.connect()
-        if self.lit.is_awaited:
-            self.lit.fire(order.copy())
-        while self._voqs.service.relay_room:
-            yield self._clock.until(self._begin_relay_round(), Phase.LIT + self._plane)
-            if order is not self.in_force:
-                return
+
+    def _light_up(self, now: int) -> bool:
+        """Light the circuits whose darkness ends now. Returns whether there are any."""
+        due, self._dark_orders = self._dark_orders, []
+        has_lit = False
+        for lit, order, ports in due:
+            if lit != now:
+                self._dark_orders.append((lit, order, ports))
+            elif order is self.in_force or now in self._lit_from[ports]:
+                self._voqs.advance(now)
+                self._lit_through, has_lit = now, True
+                self.connect()
+                if self.lit.is_awaited:
+                    self.lit.fire(order.copy())
+        return has_lit
 
     def connect(self) -> None:
         """Tell the VOQs and the ToRs which circuits are lit."""

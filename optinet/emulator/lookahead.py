@@ -41,7 +41,7 @@ class Lookahead:
         self._others = [other for other in controller.schedulers if other is not scheduler]
         self._serves_alone = not (self._others or voqs.service.packet_switch)
         self._last_needed = 0
-        self._window = self._failures = self._ordered_after = 0
+        self._window = self._gap = self._failures = self._ordered_after = 0
         self._has_ordered = self._ignores_shares = self._survives_orders = False
         self.rests_until = 0
         """Before this slot, asking is so unlikely to spare a report that it is not worth it."""
@@ -55,7 +55,10 @@ class Lookahead:
     def note_order(self, order: Order) -> None:
         """Some plane has sent an order, which may change the share that this one sees."""
         last = self._scheduler.orders[-1]
-        self._has_ordered |= order is last
+        if order is last:
+            self._has_ordered = True
+            if not self._failures and self.rests_until < NEVER:  # It was resting for this order.
+                self.rests_until = 0
         if order is last or not self._survives_orders or overlap(order.schedule, last.schedule):
             self._scheduler.needs_from = 0
 
@@ -75,33 +78,52 @@ class Lookahead:
         seen, delay = controller.share(queues, scheduler, links), self._timing.monitor_delays[0]
         skipped = controller.count_skipped(scheduler, slot)
         report = Report(slot, seen, schedule, links.topology, delay, now, None, skipped)
-        is_simple = self._serves_alone and scheduler.busy_slots == 0
-        is_simple &= scheduler.orders[-1].slot <= slot
-        idle, drain = self._service(slot)
+        is_prompt = scheduler.busy_slots == 0
+        is_simple = self._serves_alone and scheduler.orders[-1].slot <= slot
+        (idle, drain), period = self._service(slot), self._timing.monitor_period
         while True:
             ceiling, last_covered = voqs.ceiling(queues, slot, self._window)
             if not self._ignores_shares:
                 ceiling = controller.share(ceiling, scheduler, links)
             controller.is_asking_policy = True
-            promise = scheduler.policy.lookahead(Outlook(report, ceiling, idle, is_simple))
+            promise = scheduler.policy.lookahead(
+                Outlook(report, ceiling, idle, is_prompt, is_simple)
+            )
             controller.is_asking_policy = False
             if promise > 0:
                 break
-            if self._window == 0 and not self._ignores_shares:
+            if self._window < period and not self._ignores_shares:
                 return self._give_up(slot)
             self._window, self._ignores_shares = self._window // 16, False
         slots = int(-(-min(promise, NEVER) // drain))
         self._failures, self._survives_orders = 0, self._ignores_shares
         if slot + slots > last_covered:
-            is_cut_short = last_covered in voqs.known_until
-            unused = self._window - (last_covered - slot) if is_cut_short else 0
-            self._window = unused if unused > 0 else min(2 * self._window + 1, 2**40)
+            self._widen_window(slot, slots, last_covered)
             return min(last_covered + 1, links_change)
-        self._window = min(self._window, slots // (8 if self._ignores_shares else 48))
-        if slots < _ALL_BUT_DUE and links.topology.blocks_only_pairs and not self._ignores_shares:
-            self.rests_until = slot + slots + self._timing.monitor_period
-        self._ignores_shares = False
+        self._narrow_window(slot, slots, links.topology.blocks_only_pairs)
         return min(slot + slots, links_change)
+
+    def _widen_window(self, slot: int, promise: int, last_covered: int) -> None:
+        """The promise went beyond the ceiling, which ended with the window or with a block."""
+        unused = self._window - (last_covered - slot)
+        if unused > 0 and last_covered in self._voqs.known_until:
+            self._window = unused
+        else:
+            wanted = min(promise, 2 * self._gap) - self._window
+            self._window = min(max(2 * self._window + 1, wanted), 2**40)
+
+    def _narrow_window(self, slot: int, promise: int, solves_cheaply: bool) -> None:
+        """The promise ended within the window, so an order is probably near."""
+        end, period = slot + promise, self._timing.monitor_period
+        expected = self._ordered_after + self._gap - end if self._voqs.has_steady_arrivals else -1
+        if expected > self._gap // 8:
+            self._window = expected + self._gap // 64
+        else:
+            self._window = min(self._window, promise // (8 if self._ignores_shares else 48))
+            is_due = promise < _ALL_BUT_DUE or 0 < self._window < period
+            if is_due and solves_cheaply and not self._ignores_shares:
+                self.rests_until = end + 2 * period
+        self._ignores_shares = False
 
     def _service(self, slot: int) -> tuple[int, int]:
         """For how long from `slot` the VOQs of the last order send nothing, and how fast after."""
@@ -122,13 +144,14 @@ class Lookahead:
     def _expect_another_such_gap(self, slot: int) -> None:
         voqs = self._voqs
         seen = slot if voqs.has_steady_arrivals else int(voqs.totals["flows_started"])
-        gap = max(seen - self._ordered_after, 0)
+        gap = self._gap = max(seen - self._ordered_after, 0)
         self._window, self._ordered_after = gap + gap // 64, seen
         self._has_ordered, self._ignores_shares = False, bool(self._others)
 
     def _give_up(self, slot: int) -> int:
         """Stop asking for a while a policy that keeps wanting every report."""
-        if self._voqs.has_steady_arrivals and not self._failures:
+        is_overdue = slot > self._ordered_after + self._gap + self._gap // 4
+        if self._voqs.has_steady_arrivals and is_overdue and not self._failures:
             self._window = 2 * (slot - self._last_needed)  # The next quiet spell may be as long.
         self._last_needed = slot
         self._failures += 1

@@ -11,7 +11,7 @@ import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
-from optinet.emulator.events import Alarm, Phase, SlotClock
+from optinet.emulator.events import Alarm, DelayLine, Phase, SlotClock
 from optinet.emulator.links import Links, LinkState
 from optinet.emulator.queues.history import History
 from optinet.emulator.queues.state import NEVER
@@ -42,7 +42,8 @@ class Monitor:
         """The slot of the newest sample that has reached the controller."""
         self.newest_rows: Integers | None = None
         """The same for each ToR's row, once rows travel apart."""
-        self.under_way = 0
+        self._reports: DelayLine[int] = DelayLine(clock.env, Phase.REPORT)
+        self.under_way = self._reports.under_way
         self.not_before = -1
         """Reports never overtake: this is when the last one under an earlier Δm arrives."""
         self._regular_from = 0
@@ -59,21 +60,20 @@ class Monitor:
         if self.newest_rows is not None:
             self._send_rows(slot)
         elif self.delay or self.not_before >= slot:
-            self.under_way += 1
-            self._clock.start(self._carry(slot, self.arrival(slot)))
+            self._reports.send(slot, self.arrival(slot))
         else:
             self.newest = slot
             self.deliver()
 
-    def _carry(self, slot: int, arrival: int) -> ProcessGenerator:
-        yield self._clock.until(arrival, Phase.REPORT)
-        self.under_way -= 1
-        self.newest = max(self.newest, slot)
-        if self.newest_rows is not None:  # Δm has become a list since this report was sent.
-            if self.newest_rows.min() >= slot:
-                return
-            np.maximum(self.newest_rows, slot, out=self.newest_rows)
-        self.deliver()
+    def carry_reports(self) -> ProcessGenerator:
+        while True:
+            slot = yield from self._reports.receive()
+            self.newest = max(self.newest, slot)
+            if self.newest_rows is None:
+                self.deliver()
+            elif self.newest_rows.min() < slot:  # Δm has become a list since this report was sent.
+                np.maximum(self.newest_rows, slot, out=self.newest_rows)
+                self.deliver()
 
     def _send_rows(self, slot: int) -> None:
         """Each ToR's row takes its own time, or is lost."""

@@ -8,8 +8,8 @@ import simpy
 
 from optinet.emulator.arbitration import Arbitration
 from optinet.emulator.controller import Controller, Scheduler
-from optinet.emulator.events import Signal, SlotClock
-from optinet.emulator.fabric import Fabric, Switching
+from optinet.emulator.events import DelayLine, Phase, Signal, SlotClock
+from optinet.emulator.fabric import Fabric, Order, Switching
 from optinet.emulator.generators import Generator
 from optinet.emulator.links import Links
 from optinet.emulator.lookahead import Lookahead
@@ -73,6 +73,10 @@ class Network:
         self.monitor.deliver, voqs.make_room = self.controller.receive, self.monitor.forget
         clock.start(self.controller.run())
         clock.start(self.monitor.run(self.skipper.next_sample))
+        clock.start(self.monitor.carry_reports())
+        for scheduler in schedulers:
+            clock.start(self.controller.carry_orders(scheduler))
+            clock.start(scheduler.fabric.run())
         clock.start(self.recorder.run())
 
     def catch_up(self) -> None:
@@ -162,6 +166,7 @@ class Network:
         fabric = Fabric(*parts, chance.stream("reconfiguration_jitter", plane), plane)
         self.planes.append(fabric)
         rng = chance.stream("compute_jitter", plane)
-        scheduler = Scheduler(policy, fabric, rng, Signal(clock, self.ordered))
+        sent: DelayLine[Order] = DelayLine(clock.env, Phase.ORDER + 2 * plane)
+        scheduler = Scheduler(policy, fabric, rng, Signal(clock, self.ordered), sent)
         scheduler.orders.append(fabric.in_force)
         return scheduler

@@ -9,6 +9,7 @@ from simpy.events import ProcessGenerator
 
 from optinet.emulator.events import Phase, SlotClock
 from optinet.emulator.fabric import Switching
+from optinet.emulator.queues.state import NEVER
 from optinet.emulator.queues.voqs import Voqs
 from optinet.traffic.block import Integers
 
@@ -59,9 +60,10 @@ class Recorder:
         self.checkpoints = {0: self.checkpoint()}
 
     def run(self) -> ProcessGenerator:
+        next_checkpoint = self._next_checkpoint()
         while True:
-            next_reading, next_checkpoint = self._spacing * len(self._readings), self._next_stop()
-            slot = min(next_reading, next_checkpoint or next_reading)
+            next_reading = self._spacing * len(self._readings)
+            slot = min(next_reading, next_checkpoint)
             yield self._clock.until(slot, Phase.START)
             self._voqs.advance(slot)
             if slot == next_checkpoint:
@@ -70,6 +72,7 @@ class Recorder:
                     for start, checkpoint in self.checkpoints.items()
                     if start == 0 or start * _CHECKPOINT_REACH > slot
                 } | {slot: self.checkpoint()}
+                next_checkpoint = self._next_checkpoint()
             if slot == next_reading:
                 self._readings.append(self._read())
                 if len(self._readings) > MAX_READINGS:
@@ -87,15 +90,14 @@ class Recorder:
             self._read(), voqs.queue_slots(), delay_counts=voqs.delay_counts(), **ledgers
         )
 
-    def _next_stop(self) -> int | None:
+    def _next_checkpoint(self) -> int:
         last = max(self.checkpoints)
         if self._warmup is not None:
-            return self._warmup if self._warmup > last else None
+            return self._warmup if self._warmup > last else NEVER
         return max(_FIRST_CHECKPOINT, last * 4 // 3 if last % 3 == 0 else last * 3 // 2)
 
     def _read(self) -> Reading:
-        now, _, *totals = self._voqs.state.totals.item(0)
-        arrived, departed, dropped, queue_slots, dark, *_ = totals
+        now, _, arrived, departed, dropped, queue_slots, dark = self._voqs.state.totals.item(0)[:7]
         reconfigurations = self._switching.reconfigurations
         dark /= self._voqs.service.planes
         return Reading(now, queue_slots, arrived, departed, dropped, dark, reconfigurations)

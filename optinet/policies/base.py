@@ -129,8 +129,10 @@ class Outlook:
 
     After h slots, a queue with a circuit has therefore lost at most max(0, h − `idle`) packets.
     """
+    is_prompt: bool = False
+    """True if `decide` is due on every report, in the slot in which that report arrives."""
     is_simple: bool = False
-    """True if no other VOQ can get shorter, and `decide` is due once in each monitor period."""
+    """True if no other VOQ than those of `report.schedule` can get shorter."""
 
 
 @dataclass(frozen=True)

@@ -61,15 +61,15 @@ class Predict(Policy):
         serves_alone = not context.packet_switch and context.planes == 1
         self._foresees_all_service = self.assumed_delay is None and serves_alone
         tors = context.topology.tors
-        self._zeros, self._first_lit = np.zeros(tors, dtype=np.int64), 0
+        self._first_lit = 0
         self._orders = _Orders(np.zeros(0, dtype=np.int64), *np.zeros((2, 0, tors), dtype=np.int64))
         self._rates, self._growth, self._exposure = np.zeros((3, tors, tors))
-        self._studied = np.ones((tors, tors), dtype=np.int64), self._zeros
+        self._studied = np.ones((tors, tors), dtype=np.int64), self._for_each_row(0)
         """The report of the last order, with one packet more in each VOQ, and its rows' slots."""
 
     def decide(self, report: Report) -> Decision:
         self._check(report.queues, report.row_slots)
-        decision: Decision = self.policy.decide(self._forecast(report, self._rates))
+        decision: Decision = self.policy.decide(self._forecast(report))
         if isinstance(decision, Plan):  # Its steps may be delayed if Δm changes.
             self._foresees_all_service = False
         orders = new_orders(decision, report.schedule)
@@ -80,19 +80,23 @@ class Predict(Policy):
         return decision
 
     def lookahead(self, outlook: Outlook) -> float:
-        report, context, period = outlook.report, self.context, self.context.monitor_period
+        report, context = outlook.report, self.context
         self._check(report.queues, report.row_slots)
         self._check(outlook.ceiling, None)
-        acts = report.now + context.compute_delay
-        reach = acts + period - self._sample_slots(report)
-        ceiling = _with_arrivals(outlook.ceiling, self._rates, reach)
+        since, acts = self._sample_slots(report), report.now + context.compute_delay
+        floor = _served(report.queues, *self._orders, since, self._for_each_row(acts))
         # Each slot brings one more slot of service into the forecast. Service that was not
         # foreseen may take another packet from the report itself.
         idle, packets_per_slot = 0, 2
         if self._foresees_all_service and context.has_exact_delays and len(self._orders.acts):
             idle, packets_per_slot = max(0, self._first_lit - acts), 1
-        slots = self.policy.lookahead(Outlook(self._forecast(report, None), ceiling, idle))
-        return slots if slots == FOREVER else max(0, (int(slots) - period) // packets_per_slot + 1)
+            _add_arrivals(floor, self._rates, report.schedule, report.delay + context.compute_delay)
+        wait = 0 if outlook.is_prompt else context.monitor_period - 1  # Of a report, at most.
+        ceiling = _with_arrivals(outlook.ceiling, self._rates, since, acts + wait)
+        slots = self.policy.lookahead(Outlook(_showing(floor, report), ceiling, idle))
+        if slots == FOREVER:
+            return FOREVER
+        return max(0, (int(slots) - wait - 1) // packets_per_slot + 1)
 
     def notes(self) -> list[str]:
         return list(self.policy.notes())
@@ -100,22 +104,22 @@ class Predict(Policy):
     def advice(self) -> str:
         return str(self.policy.advice())
 
-    def _forecast(self, report: Report, rates: Rates | None) -> Report:
-        """With no `rates`, it counts the service alone."""
+    def _forecast(self, report: Report) -> Report:
         since, acts = self._sample_slots(report), report.now + self.context.compute_delay
-        until = self._zeros + acts
-        if rates is None:
-            queues = _served(report.queues, *self._orders, since, until)
-        else:
-            queues = _carried(report.queues, rates, *self._orders, since, until)
-        seen = report.schedule, report.topology, report.delay, report.now, report.row_slots
-        return Report(report.slot, queues, *seen)
+        return _showing(_carried(report.queues, self._rates, *self._orders, since, acts), report)
 
     def _sample_slots(self, report: Report) -> Slots:
         """When each row is believed to have been sampled."""
         if self._assumed_delay is not None:
-            return self._zeros + (report.slot + report.delay - self._assumed_delay)
-        return self._zeros + (report.slot if report.row_slots is None else report.row_slots)
+            return self._for_each_row(report.slot + report.delay - self._assumed_delay)
+        if report.row_slots is None:
+            return self._for_each_row(report.slot)
+        return report.row_slots.astype(np.int64)
+
+    def _for_each_row(self, slot: int) -> Slots:
+        slots = np.empty(len(self._rates), dtype=np.int64)
+        slots.fill(slot)
+        return slots
 
     def _learn(self, report: Report) -> None:
         """Count the arrivals since the last order at each VOQ that cannot have run dry."""
@@ -136,7 +140,8 @@ class Predict(Policy):
 
     def _remember(self, acts: int, schedule: Schedule) -> None:
         self.context.topology.check_matching(schedule)
-        orders, lit_from = self._orders, self._zeros + (acts + self.context.reconfiguration_delay)
+        orders = self._orders
+        lit_from = self._for_each_row(acts + self.context.reconfiguration_delay)
         if self.context.partial_reconfiguration and len(orders.acts):
             kept = schedule == orders.schedules[-1]
             lit_from[kept] = np.maximum(orders.lit_from[-1, kept], acts)
@@ -148,6 +153,11 @@ class Predict(Policy):
         )
 
 
+def _showing(queues: Queues, report: Report) -> Report:
+    seen = report.schedule, report.topology, report.delay, report.now, report.row_slots
+    return Report(report.slot, queues, *seen)
+
+
 @kernel
 def _served(
     queues: Queues, acts: Slots, schedules: Schedule, lit_from: Slots, since: Slots, until: Slots
@@ -156,7 +166,7 @@ def _served(
     left = queues.copy()
     for order, schedule in enumerate(schedules):
         for src, dst in enumerate(schedule):
-            start, stop = _lit_span(acts, lit_from, order, src, since, until)
+            start, stop = _lit_span(acts, lit_from, order, src, since[src], until[src])
             if dst != IDLE and start < stop:
                 left[src, dst] = max(left[src, dst] - (stop - start), 0)
     return left
@@ -170,41 +180,49 @@ def _carried(
     schedules: Schedule,
     lit_from: Slots,
     since: Slots,
-    until: Slots,
+    until: int,
 ) -> Queues:
     """The fluid path of each row of `queues` from `since` to `until`, arrivals included."""
-    forecast = _with_arrivals(queues, rates, until - since)
+    forecast = _with_arrivals(queues, rates, since, until)
     level = np.empty(len(queues))  # The length without the arrivals since the sample.
     for src in range(len(queues)):
         for dst in schedules[:, src]:
             level[dst] = queues[src, dst]
         for order, dst in enumerate(schedules[:, src]):
-            start, stop = _lit_span(acts, lit_from, order, src, since, until)
+            start, stop = _lit_span(acts, lit_from, order, src, since[src], until)
             if dst != IDLE and start < stop and queues[src, dst] > 0:
                 empty = -rates[src, dst] * (stop - since[src])
                 level[dst] = max(level[dst] - (stop - start), empty)
-                forecast[src, dst] = level[dst] + rates[src, dst] * (until[src] - since[src]) + 0.5
+                forecast[src, dst] = level[dst] + rates[src, dst] * (until - since[src]) + 0.5
     return forecast
 
 
 @kernel
-def _with_arrivals(queues: Queues, rates: Rates, slots: Slots) -> Queues:
+def _with_arrivals(queues: Queues, rates: Rates, since: Slots, until: int) -> Queues:
     """A VOQ reported empty stays so: circuits for packets that may never come would be wasted."""
     forecast = np.empty(queues.shape, dtype=np.int64)
     for src in range(len(queues)):
-        ahead = float(slots[src])
+        ahead = float(until - since[src])
         for dst in range(len(queues)):
             expected = np.int64(queues[src, dst] + rates[src, dst] * ahead + 0.5)
             forecast[src, dst] = expected if queues[src, dst] > 0 else 0
     return forecast
 
 
+@hot_kernel
+def _add_arrivals(queues: Queues, rates: Rates, schedule: Schedule, slots: int) -> None:
+    """Add to the circuits' VOQs, unless they run dry, no more than any forecast will."""
+    for src, dst in enumerate(schedule[: len(queues)]):
+        if 0 <= dst < len(queues) and queues[src, dst] > 0:
+            queues[src, dst] += int(rates[src, dst] * slots + 0.25)
+
+
 @inlined
 def _lit_span(
-    acts: Slots, lit_from: Slots, order: int, src: int, since: Slots, until: Slots
+    acts: Slots, lit_from: Slots, order: int, src: int, since: int, until: int
 ) -> tuple[int, int]:
-    stop = min(acts[order + 1], until[src]) if order + 1 < len(acts) else until[src]
-    return max(lit_from[order, src], since[src]), stop
+    stop = min(acts[order + 1], until) if order + 1 < len(acts) else until
+    return max(lit_from[order, src], since), stop
 
 
 @hot_kernel

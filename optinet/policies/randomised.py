@@ -51,7 +51,7 @@ class PickAndCompare(Policy, ABC):
     def lasting_proposal(self, outlook: Outlook) -> tuple[Schedule, int]:
         """The proposal, and for how many slots no challenger can outweigh it."""
         report, period = outlook.report, self.context.monitor_period
-        if not outlook.is_simple or report.topology is not self._topology:
+        if not (outlook.is_prompt and outlook.is_simple) or report.topology is not self._topology:
             return self._proposal, 0
         self._has_promised = True
         challengers = self._challengers[self._next + report.skipped :]

@@ -36,17 +36,8 @@ def advance(state: State, packets: Packets, until: int) -> int:
     if not has_room(state, changes):
         return changes
     count_waiting(state, until)
-    slot = totals.now
-    while first_source(state, until) != NONE:
-        row = start_next_flow(state)
-        flow = state.flows[row]
-        admit_packets(state, packets, slot, flow.start + 1, until)
-        slot = flow.start + 1
-        if admit_from_flow(state, row, flow.packets, flow.start, until):
-            push(state.tails, state.pool, totals, flow.voq, ~row)
-            totals.words += 1
-    admit_packets(state, packets, slot, until, until)
-    _serve_all(state, until)
+    admit(state, packets, totals.now, until, until)
+    serve_all(state, until)
     totals.now = until
     return 0
 
@@ -148,6 +139,20 @@ def has_room(state: State, changes: int) -> bool:
     return bool(totals.changes + changes <= len(state.journal) and words <= len(state.pool))
 
 
+@inlined
+def admit(state: State, packets: Packets, start: int, stop: int, until: int) -> None:
+    """The packets and flows of the slots from `start` to `stop` − 1 arrive."""
+    while first_source(state, stop) != NONE:
+        row = start_next_flow(state)
+        flow = state.flows[row]
+        admit_packets(state, packets, start, flow.start + 1, until)
+        start = flow.start + 1
+        if admit_from_flow(state, row, flow.packets, flow.start, until):
+            push(state.tails, state.pool, state.totals[0], flow.voq, ~row)
+            state.totals[0].words += 1
+    admit_packets(state, packets, start, stop, until)
+
+
 @subroutine
 def admit_packets(state: State, packets: Packets, start: int, stop: int, until: int) -> None:
     """The single packets of the slots from `start` to `stop` − 1 arrive."""
@@ -220,8 +225,8 @@ def _room(state: State, voq: int, slot: int, until: int) -> int:
     return int(max(state.totals[0].limit - state.lengths[voq], 0))
 
 
-@inlined
-def _serve_all(state: State, until: int) -> None:
+@subroutine
+def serve_all(state: State, until: int) -> None:
     """The circuits take turns to send a chunk each, so that memory has time to bring the next."""
     is_busy = False
     for ports in state.ports:

@@ -5,9 +5,14 @@ each ToR sends at most one packet and hears at most one, from VOQs that have no 
 """
 
 from optinet.emulator.queues.fifo import change_length
+from optinet.emulator.queues.kernel import admit, count_waiting, has_room, most_changes, serve_all
+from optinet.emulator.queues.outlook import next_arrival
 from optinet.emulator.queues.packets import deliver, take
-from optinet.emulator.queues.state import NEVER, Options, State
-from optinet.jit import inlined, subroutine
+from optinet.emulator.queues.state import NEVER, Options, Packets, State
+from optinet.jit import hot_kernel, inlined, prefetch, subroutine
+from optinet.traffic.block import Integers
+
+_TURNS_AT_ONCE = 32
 
 
 @inlined
@@ -17,31 +22,74 @@ def next_turn(rate: tuple[int, int], slot: int) -> int:
     return slot + (slots - _turns_before(rate, slot)[1] - 1) // turns
 
 
-@subroutine
-def take_turn(state: State, options: Options) -> bool:
-    """Send along a greedy matching, in which the first sender and each one's first choice rotate.
+@hot_kernel
+def advance(state: State, options: Options, packets: Packets, until: int) -> int:
+    """Like the queue kernel's `advance`, with a pause in the arrivals for each turn.
 
-    Returns whether there was anything to send.
+    The circuits need no such pause, because the packet switch leaves their VOQs alone.
     """
-    totals, tors = state.totals[0], state.ports.shape[1]
-    turn = _turns_before(options.switch_rate, totals.now)[0] % tors
-    is_heard, before = options.scratch, totals.switched
+    totals, rate = state.totals[0], options.switch_rate
+    turn = next_turn(rate, totals.now)
+    while totals.now < until:
+        stop = min(turn + _TURNS_AT_ONCE * min(rate[1] // rate[0], until), until)
+        changes = most_changes(state, packets, stop) + (_TURNS_AT_ONCE + 1) * state.ports.shape[1]
+        if not has_room(state, changes):
+            return int(changes)
+        count_waiting(state, stop)
+        while turn < stop:
+            admit(state, packets, totals.now, turn, stop)
+            totals.now = turn
+            sent = take_turn(state, options)
+            totals.queue_slots -= float(sent) * (stop - turn)
+            resumes = turn if sent else min(next_arrival(state, packets), until)
+            turn = next_turn(rate, resumes + 1)
+        admit(state, packets, totals.now, stop, stop)
+        serve_all(state, stop)
+        totals.now = stop
+    return 0
+
+
+@subroutine
+def take_turn(state: State, options: Options) -> int:
+    """Returns how many packets it sent. It works in passes, so that memory can keep up."""
+    totals, chosen = state.totals[0], options.scratch[1]
+    sent = _match(state, _turns_before(options.switch_rate, totals.now)[0], options.scratch)
+    for voq in chosen[:sent]:
+        prefetch(state.pool, state.ledgers[voq].head)
+    for voq in chosen[:sent]:
+        word, tag = take(state, voq, options.flow_rate[0] > 0)
+        deliver(state, word, tag)
+        change_length(state, voq, totals.now, 1, -1)
+    totals.switched += sent
+    return sent
+
+
+@inlined
+def _match(state: State, turn: int, scratch: Integers) -> int:
+    """A greedy matching, in which the first sender and each one's first choice rotate.
+
+    It lists the VOQs in the second row of `scratch`, and returns how many they are.
+    """
+    is_heard, chosen, tors, count = scratch[0], scratch[1], state.ports.shape[1], 0
     for dst in range(tors):
         is_heard[dst] = False
-    for position in range(tors):
-        src = (turn + position) % tors
-        dst = (src + turn) % tors
+    src, first_choice = turn % tors, 2 * turn % tors
+    for _ in range(tors):
+        dst = first_choice
         for _ in range(tors):
             voq = src * tors + dst
             if not is_heard[dst] and state.lengths[voq] and not _is_lit(state, src, voq):
-                word, tag = take(state, voq, options.flow_rate[0] > 0)
-                deliver(state, word, tag)
-                change_length(state, voq, totals.now, 1, -1)
-                is_heard[dst] = True
-                totals.switched += 1
+                is_heard[dst], chosen[count] = True, voq
+                count += 1
                 break
-            dst = dst + 1 if dst + 1 < tors else 0
-    return bool(totals.switched > before)
+            dst = _after(dst, tors)
+        src, first_choice = _after(src, tors), _after(first_choice, tors)
+    return count
+
+
+@inlined
+def _after(tor: int, tors: int) -> int:
+    return tor + 1 if tor + 1 < tors else 0
 
 
 @subroutine

@@ -25,7 +25,7 @@ def push_tagged(state: State, queue: int, word: int, tag: int) -> None:
     totals.words += 2
 
 
-@subroutine
+@inlined
 def take(state: State, queue: int, flows_are_tagged: bool) -> tuple[int, int]:
     """Remove the first packet of a queue, and return it as a word and a tag."""
     word = np.int64(state.pool[state.ledgers[queue].head])
@@ -43,7 +43,7 @@ def take(state: State, queue: int, flows_are_tagged: bool) -> tuple[int, int]:
     return int(word), flow.start
 
 
-@subroutine
+@inlined
 def deliver(state: State, word: int, tag: int) -> None:
     """A packet reaches its destination in the present slot, before that slot is counted."""
     totals = state.totals[0]

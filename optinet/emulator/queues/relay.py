@@ -42,7 +42,7 @@ def settle(
     if port.round_end <= now:  # A link has just failed.
         return
     via, slots = port.voq % tors, port.round_end - now
-    offers, rooms = options.grants[plane, src], options.scratch
+    offers, rooms = options.grants[plane, src], options.scratch[0]
     for dst in range(tors):
         offers[dst] = _own(state, options, src * tors + dst)
         rooms[dst] = state.lengths[via * tors + dst]

@@ -1,4 +1,4 @@
-"""The kernel's loop for a packet switch, relaying, or flows that enter at a limited rate.
+"""The kernel's loop for relaying, and for flows that enter at a limited rate.
 
 These act in single slots, so the loop visits each slot in which they have something to do.
 """
@@ -13,7 +13,6 @@ from optinet.emulator.queues.kernel import (
     most_changes,
     start_next_flow,
 )
-from optinet.emulator.queues.kernel import advance as advance_in_bulk
 from optinet.emulator.queues.outlook import next_arrival
 from optinet.emulator.queues.packet_switch import next_turn, take_turn
 from optinet.emulator.queues.packets import push_tagged
@@ -30,25 +29,18 @@ def advance(state: State, options: Options, packets: Packets, until: int) -> int
     room for.
     """
     totals, has_switch = state.totals[0], options.switch_rate[0] > 0
-    in_bulk = not (options.relay_room or options.flow_rate[0])
     is_idle = False  # Then nothing can move until the next arrival.
     while totals.now < until:
         now, arrived = totals.now, totals.arrived
-        if is_idle:
-            stop = min(next_arrival(state, packets) + 1, until)
-        else:
-            stop = min(next_turn(options.switch_rate, now + 1), until) if in_bulk else now + 1
+        stop = min(next_arrival(state, packets) + 1, until) if is_idle else now + 1
         changes = most_changes(state, packets, stop) + 2 * state.ports.size + totals.entering
         changes *= options.flow_rate[0] // options.flow_rate[1] + 1
         if not has_room(state, changes):
             return int(changes)
         is_turn = has_switch and next_turn(options.switch_rate, now) == now
-        moved = is_turn and take_turn(state, options)
-        if in_bulk:
-            advance_in_bulk(state, packets, stop)
-        else:
-            moved |= serve_slot(state, options)
-            _admit(state, options, packets, stop)
+        moved = is_turn and take_turn(state, options) > 0
+        moved |= serve_slot(state, options)
+        _admit(state, options, packets, stop)
         is_idle = (is_turn or not has_switch) and not moved
         is_idle &= totals.arrived == arrived and not totals.entering
     return 0

@@ -3,12 +3,21 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from optinet.emulator.queues import histogram, kernel, outlook, relay, state, stepwise
+from optinet.emulator.queues import (
+    histogram,
+    kernel,
+    outlook,
+    packet_switch,
+    relay,
+    state,
+    stepwise,
+)
 from optinet.emulator.queues.fifo import CHUNK
 from optinet.emulator.queues.packets import add_waiting_time
 from optinet.emulator.queues.state import NEVER, NONE, Options, Packets, Records
@@ -23,6 +32,7 @@ _FIRST_JOURNAL_ROWS = 2**16
 
 _advance, _connect = specialised(kernel.advance), specialised(kernel.connect)
 _advance_stepwise = specialised(stepwise.advance)
+_advance_hybrid = specialised(packet_switch.advance)
 _add_packets, _add_flows = specialised(outlook.add_packets), specialised(outlook.add_flows)
 _flow_horizon = specialised(outlook.flow_horizon)
 _soonest_end, _soonest_excess = (
@@ -50,6 +60,11 @@ class Service:
     """0 if a flow enters its VOQ whole."""
     relay_room: float = 0.0
     """RotorLB's factor c, or 0 without relaying."""
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether flows enter whole, and packets leave only over a circuit to their destination."""
+        return not (self.packet_switch or self.flow_rate or self.relay_room)
 
     @property
     def port_rate(self) -> int:
@@ -80,7 +95,6 @@ class Voqs:
         self.has_awaited_flows = False
         self.packets = Packets(0, np.zeros(1, dtype=np.int64), np.zeros(0, dtype=np.uint32))
         self._plane_ports = list(self.state.ports)
-        self.is_stepwise = bool(service.packet_switch or service.flow_rate or service.relay_room)
 
     @property
     def backlog(self) -> int:
@@ -112,17 +126,19 @@ class Voqs:
 
     def is_sure_to_wait(self, row: int) -> bool:
         """Whether a flow that was just added will enter its VOQ, and find no way out of it."""
-        return not self.is_stepwise and _is_sure_to_wait(self.state, self.packets, row)
+        return self.service.is_plain and _is_sure_to_wait(self.state, self.packets, row)
 
     def advance(self, until: int) -> None:
         """Run to the start of slot `until`, unless that has passed."""
         while until > self.now:
             if self.arbitrate is not None:
                 changes = self.arbitrate(until)
-            elif self.is_stepwise:
+            elif self.service.is_plain:
+                changes = _advance(self.state, self.packets, until)
+            elif self.service.flow_rate or self.service.relay_room:
                 changes = _advance_stepwise(self.state, self.options, self.packets, until)
             else:
-                changes = _advance(self.state, self.packets, until)
+                changes = _advance_hybrid(self.state, self.options, self.packets, until)
             self.now = int(self.totals["now"]) if changes else until
             if changes:
                 self.make_room()
@@ -202,7 +218,7 @@ class Voqs:
         in_use = slice(self.now + 1)
         counts, ramps = self.state.delays[:, in_use]
         counts = histogram.packets_per_bin(counts + self.state.delay_tally[in_use], ramps)
-        return counts[: np.flatnonzero(counts).max(initial=-1) + 1].copy()
+        return counts[: _length_in_use(counts)].copy()
 
     def _expect_packets(self, packets: Packets) -> None:
         if self.packets.stop > self.now:
@@ -277,7 +293,7 @@ def _options(tors: int, service: Service) -> Options:
         entering=np.zeros(0, dtype=np.int64),
         relayed=np.zeros(tors * tors, dtype=np.int64),
         grants=np.zeros((service.planes if service.relay_room else 0, tors, tors), dtype=np.int64),
-        scratch=np.zeros(tors, dtype=np.int64),
+        scratch=np.zeros((2, tors), dtype=np.int64),
     )
 
 
@@ -285,6 +301,14 @@ def _grow(array: NDArray[Any], needed: int, most: int) -> None:
     """In place, so that old and new never both take memory. No view of `array` may be kept."""
     if needed > len(array):
         array.resize(min(needed + needed // 8, most), refcheck=False)
+
+
+@hot_kernel
+def _length_in_use(counts: Integers) -> int:
+    length = len(counts)
+    while length and not counts[length - 1]:
+        length -= 1
+    return length
 
 
 @specialised
