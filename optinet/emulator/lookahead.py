@@ -39,7 +39,8 @@ class Lookahead:
         self._scheduler, self._controller, self._timing = scheduler, controller, timing
         self._voqs, self._history, self._links = voqs, history, links
         self._others = [other for other in controller.schedulers if other is not scheduler]
-        self._serves_alone = not (self._others or voqs.service.packet_switch)
+        self._has_packet_switch = bool(voqs.service.packet_switch)
+        self._serves_alone = not (self._others or self._has_packet_switch)
         self._last_needed = 0
         self._window = self._gap = self._failures = self._ordered_after = 0
         self._has_ordered = self._ignores_shares = self._survives_orders = False
@@ -127,7 +128,7 @@ class Lookahead:
 
     def _service(self, slot: int) -> tuple[int, int]:
         """For how long from `slot` the VOQs of the last order send nothing, and how fast after."""
-        last, is_alone = self._scheduler.orders[-1], not self._voqs.service.packet_switch
+        last, is_alone = self._scheduler.orders[-1], not self._has_packet_switch
         for other in self._others:
             if _may_still_serve(other, last, slot):  # The share rule does not count those circuits.
                 self._ignores_shares = False

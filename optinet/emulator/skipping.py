@@ -20,6 +20,7 @@ from optinet.emulator.events import Alarm, Phase, SlotClock
 from optinet.emulator.fabric import Order
 from optinet.emulator.lookahead import Lookahead
 from optinet.emulator.monitor import Monitor
+from optinet.emulator.queues.state import NEVER
 
 
 class Cadence(NamedTuple):
@@ -146,15 +147,15 @@ class Skipper:
         return True
 
     def _start_skipping(self) -> None:
-        self._skipped_from = self._needed = self._monitor.next_slot
-        arrival = self._monitor.arrival(self._needed)
-        self._cadences = [
-            self._cadence(scheduler, arrival)
-            for scheduler in self._controller.schedulers
-            if scheduler.busy_slots != 0
-        ]
-        firsts = [cadence.first for cadence in self._cadences]
-        self._aim_at(firsts, arrival)
+        self._skipped_from = first = self._monitor.next_slot
+        self._cadences = []
+        for scheduler in self._controller.schedulers:
+            if scheduler.busy_slots != 0:
+                self._cadences.append(self._cadence(scheduler, self._monitor.arrival(first)))
+        self._needed, self._slot = first, first
+        self._decision = arrival = first + self._monitor.delay
+        if self._cadences:
+            self._aim_at([cadence.first for cadence in self._cadences], arrival)
 
     def _cadence(self, scheduler: Scheduler, arrival: int) -> Cadence:
         """`arrival` is when the next report comes."""
@@ -173,16 +174,21 @@ class Skipper:
         for cadence in self._cadences:
             if not cadence.stride or cadence.scheduler.later_steps:
                 return False
-        needed = min([each.first_needed(self._slot, self._decision) for each in self._lookaheads])
+        needed = NEVER
+        for lookahead in self._lookaheads:
+            needed = min(needed, lookahead.first_needed(self._slot, self._decision))
         if needed <= self._slot:
             return False
         self._skip_to(needed)
         return True
 
     def _skip_to(self, needed: int) -> None:
-        self._needed = needed
-        arrival = self._monitor.arrival(needed + -needed % self._monitor.period)
-        self._aim_at([cadence.first_from(arrival) for cadence in self._cadences], arrival)
+        """Aim at the first decision that sees the sample of `needed`, or a later one."""
+        monitor, cadences = self._monitor, self._cadences
+        self._needed, self._slot = needed, needed + -needed % monitor.period
+        self._decision = arrival = self._slot + monitor.delay
+        if cadences:
+            self._aim_at([cadence.first_from(arrival) for cadence in cadences], arrival)
 
     def _aim_at(self, decisions: list[int], arrival: int) -> None:
         """Skip to the first of the busy schedulers' `decisions`, or the others' next report."""

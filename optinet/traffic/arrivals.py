@@ -132,7 +132,9 @@ def _at_most_one(rate: float, holder: str) -> None:
 
 
 def _offsets(counts: Integers | Outcomes) -> Integers:
-    return np.append(0, np.cumsum(counts, dtype=np.int64))
+    offsets = np.zeros(len(counts) + 1, dtype=np.int64)
+    offsets[1:] = counts  # A sum that also converts its terms is ten times slower.
+    return offsets.cumsum(out=offsets)
 
 
 @hot_kernel

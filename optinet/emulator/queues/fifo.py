@@ -60,7 +60,13 @@ def fetch_chunk(pool: Words, position: int) -> None:
 
 @inlined
 def count_delay(state: State, delay: int) -> None:
+    note_delay(state, delay)
     count_in_bin(state, bin_of(delay))
+
+
+@inlined
+def note_delay(state: State, delay: int) -> None:
+    state.totals[0].longest_delay = max(state.totals[0].longest_delay, delay)
 
 
 @inlined

@@ -11,6 +11,7 @@ from optinet.emulator.queues.fifo import (
     count_in_bin,
     fetch_chunk,
     journal_change,
+    note_delay,
     pop,
     push,
 )
@@ -334,6 +335,7 @@ def _send_packets(state: State, voq: int, slot: int, stop: int) -> int:
 @inlined
 def _count_delays(state: State, arrivals: Words, slot: int) -> int:
     """Of packets that leave one after another, each in a bin of its own. Returns their sum."""
+    note_delay(state, slot + len(arrivals) - arrivals[0])
     delays = 0
     for turn in range(len(arrivals)):
         delay = slot + turn - arrivals[turn]
@@ -347,6 +349,7 @@ def _send_flow(state: State, row: int, slot: int, stop: int) -> int:
     """Send from one flow, in slots that follow one another. Returns how many packets."""
     flow = state.flows[row]
     sent, delay = min(flow.waiting, stop - slot), slot - flow.start
+    note_delay(state, delay + sent)
     mark_ramp(state.delays, delay, 1)
     mark_ramp(state.delays, delay + sent, -1)
     state.ledgers[flow.voq].delay_slots += sent * (delay + (sent - 1) / 2)

@@ -36,6 +36,7 @@ TOTALS = _record(
     last_appended=int,  # The row of the last flow that was handed over singly.
     appended_packets=int,  # The packets of such flows that have yet to arrive.
     switched=int,  # The packets that the packet switch has sent.
+    longest_delay=int,  # No packet has had a longer one.
     entering=int,  # The rows of `Options.entering` in use.
 )
 PORT = _record(

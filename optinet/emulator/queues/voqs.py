@@ -215,10 +215,10 @@ class Voqs:
 
     def delay_counts(self) -> Integers:
         """The departed packets in each bin of the delay histogram, up to the last one in use."""
-        in_use = slice(self.now + 1)
+        in_use = slice(self.totals["longest_delay"] + 1)
         counts, ramps = self.state.delays[:, in_use]
         counts = histogram.packets_per_bin(counts + self.state.delay_tally[in_use], ramps)
-        return counts[: _length_in_use(counts)].copy()
+        return counts[: np.flatnonzero(counts).max(initial=-1) + 1].copy()
 
     def _expect_packets(self, packets: Packets) -> None:
         if self.packets.stop > self.now:
@@ -301,14 +301,6 @@ def _grow(array: NDArray[Any], needed: int, most: int) -> None:
     """In place, so that old and new never both take memory. No view of `array` may be kept."""
     if needed > len(array):
         array.resize(min(needed + needed // 8, most), refcheck=False)
-
-
-@hot_kernel
-def _length_in_use(counts: Integers) -> int:
-    length = len(counts)
-    while length and not counts[length - 1]:
-        length -= 1
-    return length
 
 
 @specialised
