@@ -65,6 +65,11 @@ class Arbitration:
         """Samples have followed one another closely since the first slot, up to the second."""
         self._under_way: tuple[Arbiter, _Stretch] | None = None
         self._loops: dict[Any, Callable[..., int]] = {}
+        self.meet_policy()
+
+    def meet_policy(self) -> None:
+        is_compiled = type(self._scheduler.policy)._arbiter is not Policy._arbiter
+        self.has_arbiter = is_compiled and self._is_plain_crossbar
 
     def begin(self) -> int | None:
         """Call this after a sample. If a stretch begins, returns the first sample after it."""
@@ -113,8 +118,7 @@ class Arbitration:
 
     def _waits_for_nothing(self) -> bool:
         monitor, scheduler, now = self._monitor, self._scheduler, self._clock.now
-        has_arbiter = type(scheduler.policy)._arbiter is not Policy._arbiter
-        if not (has_arbiter and self._is_plain_crossbar and self._timing.is_instant):
+        if not self._timing.is_instant:
             return False
         is_watched = self._voqs.has_awaited_flows or bool(self._switching.listeners)
         has_just_decided = scheduler.counted_to == now and scheduler.busy_slots == 0

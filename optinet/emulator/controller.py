@@ -129,13 +129,16 @@ class Controller:
 
     def _decide_where_free(self) -> None:
         now = self._clock.last_sampled = self._clock.now
+        is_any_waiting = self.next_decision is not None
         for scheduler in self.schedulers:
             if scheduler.free_at <= now and (scheduler.has_news or scheduler.is_planning):
                 if scheduler.busy_slots == 0 and self._monitor.newest < scheduler.needs_from:
                     scheduler.has_news = False  # The report was taken for another plane.
                 else:
                     self._decide(scheduler)
-        self.reschedule()
+            is_any_waiting |= scheduler.has_news or scheduler.is_planning
+        if is_any_waiting:
+            self.reschedule()
 
     def _decide(self, scheduler: Scheduler) -> None:
         """Ask the policy, send what it orders, and note how long that keeps the scheduler busy."""

@@ -62,7 +62,7 @@ class Skipper:
     def next_sample(self) -> Generator[simpy.Event, Any, int]:
         """Wait until the next sample that may matter is due, and return its slot."""
         monitor, clock, sleep = self._monitor, self._clock, self._alarm.sleep
-        if (end := self._arbitration.begin()) is not None:
+        if self._arbitration.has_arbiter and (end := self._arbitration.begin()) is not None:
             self._skipped_from = None
             yield sleep(end, Phase.SAMPLE)
             self._arbitration.end(is_early=False)
@@ -131,6 +131,7 @@ class Skipper:
     def meet_policies(self) -> None:
         for lookahead in self._lookaheads:
             lookahead.meet_policy()
+        self._arbitration.meet_policy()
 
     def _takes_every_sample(self) -> bool:
         monitor, controller = self._monitor, self._controller

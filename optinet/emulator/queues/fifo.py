@@ -13,7 +13,8 @@ from optinet.emulator.queues.state import NONE, Positions, State, Words
 from optinet.jit import inlined, prefetch
 
 CHUNK = 64
-_WORDS_PER_CACHE_LINE = 16
+CACHE_LINE = 64
+"""In bytes."""
 
 
 @inlined
@@ -54,7 +55,7 @@ def following(pool: Words, position: int) -> int:
 @inlined
 def fetch_chunk(pool: Words, position: int) -> None:
     """Packets wait so long that they have left the cache by the time they are sent."""
-    for offset in range(0, CHUNK + 1, _WORDS_PER_CACHE_LINE):
+    for offset in range(0, CHUNK, CACHE_LINE // 4):
         prefetch(pool, (position & -CHUNK) + offset)
 
 

@@ -18,9 +18,9 @@ from optinet.emulator.queues import (
     state,
     stepwise,
 )
-from optinet.emulator.queues.fifo import CHUNK
+from optinet.emulator.queues.fifo import CACHE_LINE, CHUNK
 from optinet.emulator.queues.packets import add_waiting_time
-from optinet.emulator.queues.state import NEVER, NONE, Options, Packets, Records
+from optinet.emulator.queues.state import NEVER, NONE, Options, Packets, Records, Words
 from optinet.jit import hot_kernel, specialised
 from optinet.topology.schedule import Schedule
 from optinet.traffic.block import Block, Integers
@@ -80,7 +80,10 @@ class Voqs:
 
     def __init__(self, tors: int, sources: int, service: Service) -> None:
         self.service, self.now = service, 0
-        self.state = _empty_state(tors, sources + 1, service)
+        self._memory = np.zeros(_queues(tors, service) * CHUNK + _SPARE_WORDS, dtype=np.int32)
+        self._unused = -self._memory.ctypes.data % CACHE_LINE // self._memory.itemsize
+        """The pool begins on a cache line, or each chunk would straddle one more."""
+        self.state = _empty_state(tors, sources + 1, service, self._memory[self._unused :])
         self.options = _options(tors, service)
         self.totals = self.state.totals[0]
         self.lengths = self.state.lengths.reshape(tors, tors)
@@ -246,7 +249,8 @@ class Voqs:
         most = MAX_WAITING_BYTES // self.state.pool.itemsize + 2 * len(self.state.tails) * CHUNK
         if words > most:
             raise OutOfRoom(f"the waiting packets fill {MAX_WAITING_BYTES / 2**30:g} GiB")
-        _grow(self.state.pool, words, most)
+        _grow(self._memory, words + self._unused, most + self._unused)
+        self.state = self.state._replace(pool=self._memory[self._unused :])
 
     def _grow_journal(self, free_rows: int) -> None:
         used = int(self.totals["changes"])
@@ -263,14 +267,18 @@ def delivered(flows: Records) -> Integers:
     return packets
 
 
-def _empty_state(tors: int, sources: int, service: Service) -> state.State:
-    queues = tors * tors * (2 if service.relay_room else 1)
+def _queues(tors: int, service: Service) -> int:
+    return tors * tors * (2 if service.relay_room else 1)
+
+
+def _empty_state(tors: int, sources: int, service: Service, pool: Words) -> state.State:
+    queues = _queues(tors, service)
     empty = state.State(
         lengths=np.zeros(tors * tors, dtype=np.int64),
         tails=np.arange(queues, dtype=np.uint32) * np.uint32(CHUNK),
         ledgers=np.zeros(queues, dtype=state.LEDGER),
         ports=np.zeros((service.planes, tors), dtype=state.PORT),
-        pool=np.zeros(queues * CHUNK + _SPARE_WORDS, dtype=np.int32),
+        pool=pool,
         flows=np.zeros(0, dtype=state.FLOW),
         next_flows=np.full(sources, NONE),
         journal=np.empty(_FIRST_JOURNAL_ROWS, dtype=state.CHANGE),

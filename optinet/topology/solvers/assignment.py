@@ -7,17 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optinet.bitsets import NO_MEMBER, BitSet, discard, empty_sets, fill, lowest_in_both
-from optinet.jit import hot_kernel, inlined, kernel, subroutine
+from optinet.jit import hot_kernel, inlined, kernel, specialised, subroutine
+from optinet.topology.arrays import Integers
 from optinet.topology.schedule import IDLE, INT64, Schedule, Weights, as_matrix, as_weights
 from optinet.topology.solvers.duality import dual_bound, row_and_column_bound
 from optinet.topology.solvers.tight_pairs import find_tight_pairs, make_lexicographic
 
-Integers = NDArray[Any]
-"""int64, or int32 while the weights are small: a vector instruction then takes twice as many."""
-
 
 class Workspace(NamedTuple):
-    """The arrays of the solver. Only the prices carry over from one solve to the next."""
+    """The arrays of the solver. Only the prices carry over from one solve to the next.
+
+    Its numbers are int32 while the weights are small: twice as many then fit into a vector.
+    """
 
     allowed: NDArray[np.bool_]
     profits: Integers
@@ -64,7 +65,8 @@ class Assignment:
             weights = self._as_integers(weights)
         # The kernel notices unusual weights in a pass that it has to make anyway.
         schedule = np.empty(len(weights), dtype=np.int64)
-        if not solve_into(self.workspace, weights, schedule):
+        solve = _solve_narrow if self.workspace.profits.itemsize == 4 else _solve_wide
+        if not solve(self.workspace, np.ascontiguousarray(weights), schedule):
             self._solve_unusual(weights, schedule)
         return schedule
 
@@ -174,6 +176,9 @@ def solve_into(work: Workspace, weights: Integers, schedule: Schedule) -> bool:
         schedule[row] = column if work.allowed[row, column] else IDLE
         prices[column] -= cheapest
     return True
+
+
+_solve_narrow, _solve_wide = specialised(solve_into), specialised(solve_into)
 
 
 @subroutine

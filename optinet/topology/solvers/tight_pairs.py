@@ -3,20 +3,16 @@
 At optimal prices, the heaviest matchings are exactly the perfect matchings of tight pairs.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from optinet.bitsets import NO_MEMBER, WORD, BitSet, clear, contains, discard, fill, lowest_in_both
 from optinet.jit import inlined, subroutine
+from optinet.topology.arrays import Integers
 from optinet.topology.schedule import Schedule
-
-Words = NDArray[Any]
 
 
 @subroutine
-def find_tight_pairs(profits: Words, surplus: Words, prices: Words, tight: BitSet) -> None:
+def find_tight_pairs(profits: Integers, surplus: Integers, prices: Integers, tight: BitSet) -> None:
     """Fill each row of `tight` with the columns that are tight for that row."""
     tors, narrow = len(profits), profits.dtype.type
     for row in range(tors):
