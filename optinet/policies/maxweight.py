@@ -182,7 +182,6 @@ def _largest(
 @hot_kernel
 def _weigh_by_size(queues: Queues, noise: NDArray[np.uint32], weights: Queues) -> None:
     """One more queue that is not empty outweighs the noise of all N circuits."""
-    for src in range(len(queues)):
-        for dst in range(len(queues)):
-            size = (queues[src, dst] > 0) * len(queues) << _NOISE_BITS
-            weights[src, dst] = size + (noise[src, dst] >> 32 - _NOISE_BITS)
+    for pair in range(queues.size):
+        size = len(queues) << _NOISE_BITS if queues.flat[pair] > 0 else 0
+        weights.flat[pair] = size + (noise.flat[pair] >> 32 - _NOISE_BITS)

@@ -13,6 +13,8 @@ from optinet.topology.schedule import IDLE, INT64, Schedule, Weights, as_matrix,
 from optinet.topology.solvers.duality import dual_bound, row_and_column_bound
 from optinet.topology.solvers.tight_pairs import find_tight_pairs, make_lexicographic
 
+_SHORT_QUEUE = 16  # Smaller weights change so much between solves that old prices mislead.
+
 
 class Workspace(NamedTuple):
     """The arrays of the solver. Only the prices carry over from one solve to the next.
@@ -140,19 +142,17 @@ def _largest_weight(profits: Integers) -> int:
 
 
 @subroutine
-def _fill_profits(weights: Integers, allowed: NDArray[np.bool_], profits: Integers) -> bool:
+def _fill_profits(weights: Integers, allowed: NDArray[np.bool_], profits: Integers) -> int:
     """One unit of weight outweighs all N circuits' bonus of 1.
 
-    Returns False if a weight is negative or too big.
+    Returns the bitwise OR of the weights, which shows if one is negative or too big.
     """
     tors, word = len(weights), profits.dtype.type
     bits = 0
-    for row in range(tors):
-        for column in range(tors):
-            bits |= weights[row, column]
-            profit = word(weights[row, column] * (tors + 1) + 1)
-            profits[row, column] = profit * allowed[row, column]
-    return 0 <= bits <= _largest_weight(profits)
+    for pair in range(weights.size):
+        bits |= weights.flat[pair]
+        profits.flat[pair] = word(weights.flat[pair] * (tors + 1) + 1) * allowed.flat[pair]
+    return bits
 
 
 @hot_kernel
@@ -162,8 +162,12 @@ def solve_into(work: Workspace, weights: Integers, schedule: Schedule) -> bool:
     Returns False if a weight is negative, or too big for the words of `work.profits`.
     """
     profits, prices, surplus, owner = work.profits, work.prices, work.surplus, work.owner
-    if not _fill_profits(weights, work.allowed, profits):
+    bits = _fill_profits(weights, work.allowed, profits)
+    if not 0 <= bits <= _largest_weight(profits):
         return False
+    if bits < _SHORT_QUEUE:
+        for column in range(len(prices)):
+            prices[column] = 0
     _reprice(profits, prices, surplus, work.search[0])
     find_tight_pairs(profits, surplus, prices, work.tight)
     _match_all_rows(work, schedule)

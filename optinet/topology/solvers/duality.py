@@ -43,10 +43,9 @@ def dual_bound(weights: Weights, prices: Weights, profit_per_weight: float) -> f
 def _as_int32(weights: Weights) -> Weights:
     """Empty unless they all fit, and none is negative."""
     narrow, bits = np.empty(weights.shape, dtype=np.int32), 0
-    for row in range(len(weights)):
-        for column in range(len(weights)):
-            narrow[row, column] = weights[row, column]
-            bits |= int(weights[row, column])
+    for pair in range(weights.size):
+        narrow.flat[pair] = weights.flat[pair]
+        bits |= int(weights.flat[pair])
     return narrow if 0 <= bits < 2**30 else narrow[:0]
 
 
