@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Real
+from typing import cast
 
 from optinet.errors import InputError
 
@@ -64,7 +65,8 @@ class Clock:
 
     def slots(self, time: object) -> int:
         """`time` in slots, rounded up if it has a unit."""
-        slots = math.ceil(self.exact_slots(time))
+        is_plain = type(time) is int and time >= 0  # As in a loop that steps a run.
+        slots = cast(int, time) if is_plain else math.ceil(self.exact_slots(time))
         if slots > MAX_SLOTS:
             raise InputError(f"{time!r} is past the limit of 2^50 slots; give a shorter time")
         return slots

@@ -3,6 +3,7 @@
 import reprlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Annotated, Any
 
 import numpy as np
@@ -22,7 +23,10 @@ def checked(key: str, value: Any, annotation: Any) -> Any:
         value = value.item()
     if isinstance(value, float) and value.is_integer():  # As in 1e5. Any float type takes an int.
         value = int(value)
-    adapter = TypeAdapter(annotation, config=ConfigDict(arbitrary_types_allowed=True))
+    try:
+        adapter = _adapter(annotation)
+    except TypeError:  # A user's annotation need not be hashable.
+        adapter = _adapter.__wrapped__(annotation)
     try:
         return adapter.validate_python(value)
     except ValidationError as error:
@@ -40,6 +44,11 @@ def blaming(key: str) -> Iterator[None]:
         if str(error).startswith(key):
             raise
         raise InputError(f"{key}: {error}") from None
+
+
+@lru_cache(maxsize=256)
+def _adapter(annotation: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(annotation, config=ConfigDict(arbitrary_types_allowed=True))
 
 
 def _demand(message: str) -> str:

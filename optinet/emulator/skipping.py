@@ -1,4 +1,4 @@
-"""The emulator's one short cut: the monitor skips the samples that provably cannot matter.
+"""The emulator's short cut: the monitor skips the samples that provably cannot matter.
 
 The monitor asks "which is the next sample to take?". The plain answer is "the next multiple of the
 period". A report cannot matter if a newer one arrives before the controller is free, or if every
@@ -7,6 +7,8 @@ decided on each. Whenever something happens that no promise could foresee, the s
 
 With Δm > 0, a promise can be asked only once the last report has arrived. The samples that fell
 due meanwhile are judged from the history, and one that is needed travels for the rest of its Δm.
+
+With no delay at all, the monitor may also leave a stretch of samples to an `Arbitration`.
 """
 
 from collections.abc import Generator, Sequence

@@ -59,7 +59,8 @@ class _Cluster:
         try:
             import distributed
         except ImportError:
-            raise InputError('scheduler: it needs Dask; run pip install ".[cluster]"') from None
+            fix = 'install it with pip install "optinet-emulator[cluster]"'
+            raise InputError(f"scheduler: it needs Dask; {fix}") from None
         self._dask: Any = distributed  # Its functions have no types.
         self._address, self._say = address, say
         self._asked_at, self._had_workers = 0.0, True

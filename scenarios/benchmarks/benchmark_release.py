@@ -7,6 +7,9 @@ import released
 
 from optinet.cli.study import Study
 
+LOW_COMPLEXITY = "atass", "aham", "ams"
+EVERY_SLOT = "islip", "tassiulas", "hamiltonian", "maxweight", "pipelined", "maxsize"
+ELECTRONIC = {"tors": 32, "reconfiguration_delay": 0}
 CASES = {
     "the defaults, N = 100": ({}, 1_200_000),
     "Δm = 20 µs, period 1 µs, Δc = 5 µs": (
@@ -16,16 +19,12 @@ CASES = {
     "a Δm for each ToR": ({"monitor_delay": [tor * 167 // 99 for tor in range(100)]}, 10_000),
     "predict, Δm = 100 µs": (
         {"predict": True, "load": 0.3, "monitor_delay": "100 us", "monitor_period": "1 us"},
-        300_000,
+        1_200_000,
     ),
-    "the hybrid switch": ({"packet_switch": 0.1}, 200_000),
-    "atass, N = 8": ({"policy": "atass", "tors": 8}, 100_000),
-    "aham, N = 8": ({"policy": "aham", "tors": 8}, 100_000),
-    "maxweight, N = 32, Δr = 0": (
-        {"policy": "maxweight", "tors": 32, "reconfiguration_delay": 0},
-        30_000,
-    ),
-    "islip, N = 32, Δr = 0": ({"policy": "islip", "tors": 32, "reconfiguration_delay": 0}, 30_000),
+    "the hybrid switch": ({"packet_switch": 0.1}, 1_200_000),
+    **{f"{name}, N = 8": ({"policy": name, "tors": 8}, 200_000) for name in LOW_COMPLEXITY},
+    **{f"{name}, N = 32, Δr = 0": ({"policy": name, **ELECTRONIC}, 200_000) for name in EVERY_SLOT},
+    "a MaxWeight written in Python, N = 32, Δr = 0": ({"own": True, **ELECTRONIC}, 50_000),
     "inject, 1 flow every 10 slots": ({"load": 0, "inject": (1, 10)}, 200_000),
     "inject, 10 flows every 100 slots": ({"load": 0, "inject": (10, 100)}, 200_000),
 }
@@ -44,6 +43,8 @@ def client(emulation, flows, gap):
 def measure(keys, slots):
     keys = dict(keys, duration=slots)
     bursts = keys.pop("inject", None)
+    if keys.pop("own", False):
+        keys["policy"] = lambda report: report.topology.heaviest(report.queues)
     start = time.process_time()
     emulation = optinet.Emulation(optinet.Scenario(**keys))
     if bursts:
@@ -63,7 +64,7 @@ def main(study):
     old_root = released.ROOT if study.quick else released.checkout(study.out)
     for name, (keys, slots) in cases.items():
         old, new = compare(
-            PROGRAM.format(keys=keys, slots=slots), old_root, 1 if study.quick else 3
+            PROGRAM.format(keys=keys, slots=slots), old_root, 1 if study.quick else 5
         )
         print(f"{name}: {new:,.0f} slots/s, {new / old:.2f} × the release's {old:,.0f}", flush=True)
 

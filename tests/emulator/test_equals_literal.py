@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import optinet
+from optinet.emulator.queues import voqs
 from optinet.policies import Plan, Report
 from optinet.policies.catalogue import NAMES
 from optinet.scenario.build.setup import Setup
@@ -226,3 +227,14 @@ def test_the_worked_case(tmp_path, keys, reconfigurations, queue_slots, departed
     assert result.mean_queue * 30 * 6 == pytest.approx(queue_slots)
     assert (result.departed, result.dropped) == (departed, dropped)
     assert result.mean_delay_slots == pytest.approx(queue_slots / departed)
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"packet_switch": 0.3}, {"policy": "islip", "reconfiguration_delay": 0}]
+)
+def test_arrays_that_have_to_grow_lose_nothing(monkeypatch, keys):
+    for name, size in ("_SPARE_WORDS", 0), ("_FIRST_JOURNAL_ROWS", 4), ("_FIRST_BINS", 100):
+        monkeypatch.setattr(voqs, name, size)
+    overload = {"tors": 3, "load": 3, "arrivals": "poisson", "duration": SLOTS, "warmup": 0}
+    scenario = optinet.Scenario(overload | {"reconfiguration_delay": 5, "queue_limit": 999} | keys)
+    assert_equal(scenario, asked_at_every_report(scenario))

@@ -1,7 +1,9 @@
 """The paper's policies, and users' own, against their definitions."""
 
+from dataclasses import dataclass
 from itertools import pairwise
 from math import factorial
+from typing import Annotated
 
 import numpy as np
 import pytest
@@ -114,3 +116,13 @@ def test_a_function_a_class_and_a_file_all_give_the_named_policy(tmp_path):
 def test_an_infeasible_order_is_refused_with_the_reason(order, reason):
     with pytest.raises(InputError, match=f"slot 0: .*{reason}"):
         run(tors=3, policy=lambda report: order, duration=10)
+
+
+def test_a_parameter_s_annotation_need_not_be_hashable():
+    @dataclass
+    class Mine(Policy):
+        depth: Annotated[int, {"unit": "slots"}] = 3
+
+    assert Mine(4.0).depth == 4
+    with pytest.raises(InputError, match=r"policy\.depth"):
+        Mine("deep")

@@ -29,6 +29,7 @@ MAX_WAITING_BYTES = 2**31
 MAX_FLOWS = 10_000_000
 _SPARE_WORDS = 2**24  # Free until touched, and an array this large gets huge pages.
 _FIRST_JOURNAL_ROWS = 2**16
+_FIRST_BINS = 2**15  # Clearing them all would take longer than a short run.
 
 _advance, _connect = specialised(kernel.advance), specialised(kernel.connect)
 _advance_stepwise = specialised(stepwise.advance)
@@ -133,6 +134,8 @@ class Voqs:
 
     def advance(self, until: int) -> None:
         """Run to the start of slot `until`, unless that has passed."""
+        if self.now < _FIRST_BINS - 1 <= until:
+            self._grow_histogram()
         while until > self.now:
             if self.arbitrate is not None:
                 changes = self.arbitrate(until)
@@ -252,6 +255,13 @@ class Voqs:
         _grow(self._memory, words + self._unused, most + self._unused)
         self.state = self.state._replace(pool=self._memory[self._unused :])
 
+    def _grow_histogram(self) -> None:
+        delays = np.zeros((2, histogram.BINS), dtype=np.int64)
+        tally = np.zeros(histogram.BINS, dtype=np.uint8)
+        delays[:, :_FIRST_BINS] = self.state.delays[:, :_FIRST_BINS]
+        tally[:_FIRST_BINS] = self.state.delay_tally[:_FIRST_BINS]
+        self.state = self.state._replace(delays=delays, delay_tally=tally)
+
     def _grow_journal(self, free_rows: int) -> None:
         used = int(self.totals["changes"])
         if 2 * (used + free_rows) > len(self.state.journal):
@@ -282,8 +292,8 @@ def _empty_state(tors: int, sources: int, service: Service, pool: Words) -> stat
         flows=np.zeros(0, dtype=state.FLOW),
         next_flows=np.full(sources, NONE),
         journal=np.empty(_FIRST_JOURNAL_ROWS, dtype=state.CHANGE),
-        delays=np.zeros((2, histogram.BINS), dtype=np.int64),
-        delay_tally=np.zeros(histogram.BINS, dtype=np.uint8),
+        delays=np.zeros((2, _FIRST_BINS), dtype=np.int64),
+        delay_tally=np.zeros(_FIRST_BINS, dtype=np.uint8),
         totals=np.zeros(1, dtype=state.TOTALS),
     )
     empty.ledgers["head"] = empty.tails
