@@ -7,7 +7,7 @@ whenever it passes a sample. The stretch ends early if a process wants to watch 
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 import numpy as np
@@ -18,32 +18,17 @@ from optinet.emulator.fabric import Order, Switching
 from optinet.emulator.links import Links
 from optinet.emulator.monitor import Monitor
 from optinet.emulator.queues import kernel
-from optinet.emulator.queues.kernel import set_circuit
-from optinet.emulator.queues.state import Packets, State
+from optinet.emulator.queues.stretch import ORDERS, Stretch, advance_with_arbiter
 from optinet.emulator.queues.voqs import Voqs
 from optinet.emulator.timing import Timing
-from optinet.jit import hot_kernel, pointer_to, specialised
+from optinet.jit import pointer_to, specialised
 from optinet.policies.arbiter import Arbiter
-from optinet.policies.base import Policy, Queues
+from optinet.policies.base import Policy
 from optinet.topology.crossbar import Crossbar
-from optinet.topology.schedule import Schedule, same, weight_or_nan
-from optinet.traffic.block import Integers
 
 _SHORTEST_STRETCH = 32
 _LONGEST_GAP = 128  # A lookahead that skips more slots at a time is quicker than an arbiter.
 _MOST_QUEUES_READ = 2**22  # In one stretch, since Ctrl-C has to wait for its end.
-_NEXT_SAMPLE, _TURNS, _ORDERS = range(3)
-
-
-class _Stretch(NamedTuple):
-    queues: Queues
-    period: int
-    schedule: Schedule
-    proposal: Schedule
-    counts: Integers
-    """The slot of the next sample, and the numbers of turns and of orders so far."""
-    log: Integers
-    """The slot, the old weight and the new weight of each order."""
 
 
 class Arbitration:
@@ -63,7 +48,7 @@ class Arbitration:
         self._is_plain_crossbar = type(links.intact) is Crossbar and voqs.service.is_plain
         self._busy_since = self._expected = 0
         """Samples have followed one another closely since the first slot, up to the second."""
-        self._under_way: tuple[Arbiter, _Stretch] | None = None
+        self._under_way: tuple[Arbiter, Stretch] | None = None
         self._loops: dict[Any, Callable[..., int]] = {}
         self.meet_policy()
 
@@ -131,49 +116,17 @@ class Arbitration:
         voqs, switching, schedule = self._voqs, self._switching, self._scheduler.orders[-1].schedule
         counts, log = np.array([first, 0, 0]), np.empty((arbiter.turns, 3), dtype=np.int64)
         period, earlier_orders = self._monitor.period, switching.reconfigurations
-        stretch = _Stretch(voqs.lengths, period, schedule.copy(), schedule.copy(), counts, log)
+        stretch = Stretch(voqs.lengths, period, schedule.copy(), schedule.copy(), counts, log)
         kind = arbiter.choose, numba.typeof(arbiter.memory)
         if kind not in self._loops:
             choose = pointer_to(arbiter.choose, arbiter.memory, voqs.lengths, 0, schedule)
             advance = pointer_to(kernel.advance, voqs.state, voqs.packets, 0)
-            self._loops[kind] = partial(specialised(_run), choose, advance)
+            self._loops[kind] = partial(specialised(advance_with_arbiter), choose, advance)
         loop = self._loops[kind]
 
         def arbitrate(until: int) -> int:
             changes = loop(arbiter.memory, stretch, voqs.state, voqs.packets, until)
-            switching.reconfigurations = earlier_orders + int(counts[_ORDERS])
+            switching.reconfigurations = earlier_orders + int(counts[ORDERS])
             return changes
 
         self._under_way, voqs.arbitrate = (arbiter, stretch), arbitrate
-
-
-@hot_kernel
-def _run(
-    choose: Callable[[Any, Queues, int, Schedule], Any],
-    advance: Callable[[State, Packets, int], int],
-    memory: Any,
-    stretch: _Stretch,
-    state: State,
-    packets: Packets,
-    until: int,
-) -> int:
-    """Like `advance`, which it calls between the samples."""
-    queues, period, schedule, proposal, counts, log = stretch
-    while state.totals[0].now < until:
-        slot = state.totals[0].now
-        if slot == counts[_NEXT_SAMPLE]:
-            choose(memory, queues, counts[_TURNS], proposal)
-            counts[_NEXT_SAMPLE] += period
-            counts[_TURNS] += 1
-            if not same(proposal, schedule):
-                row = log[counts[_ORDERS]]
-                row[0], row[1] = slot, weight_or_nan(queues, schedule)
-                row[2] = weight_or_nan(queues, proposal)
-                counts[_ORDERS] += 1
-                for src, dst in enumerate(proposal):
-                    schedule[src] = dst
-                    set_circuit(state.ports[0], src, dst, slot)
-        changes = advance(state, packets, min(counts[_NEXT_SAMPLE], until))
-        if changes:
-            return changes
-    return 0

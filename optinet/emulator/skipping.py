@@ -144,8 +144,8 @@ class Skipper:
         for scheduler in controller.schedulers:
             if scheduler.busy_slots:
                 return False
-        for lookahead in self._lookaheads:  # noqa: SIM110 - This runs in every slot.
-            if lookahead.rests_until <= monitor.next_slot:
+        for lookahead in self._lookaheads:
+            if lookahead.window.rests_until <= monitor.next_slot:
                 return False
         return True
 

@@ -8,7 +8,8 @@ from optinet.policies.eclipse import Eclipse
 from optinet.policies.frames import FixedFrame, Rotor, VariableFrame
 from optinet.policies.islip import ISlip
 from optinet.policies.marginal import Marginal
-from optinet.policies.maxweight import MaxSize, MaxWeight, Pipelined
+from optinet.policies.maxsize import MaxSize
+from optinet.policies.maxweight import MaxWeight, Pipelined
 from optinet.policies.predict import Predict
 from optinet.policies.randomised import Hamiltonian, Tassiulas
 from optinet.policies.solstice import Solstice

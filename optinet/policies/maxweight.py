@@ -1,12 +1,10 @@
-"""MaxWeight, and the policies that differ from it only in what they weigh."""
+"""MaxWeight, on the newest report or on an earlier one."""
 
 from collections import deque
 from dataclasses import dataclass
-from math import prod
 from typing import Annotated, cast
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from optinet.jit import hot_kernel
@@ -14,13 +12,12 @@ from optinet.policies.arbiter import Arbiter
 from optinet.policies.base import FOREVER, Context, Outlook, Policy, Queues, Report
 from optinet.policies.drain import WeightFunction, is_uncontested, slots_to_send
 from optinet.topology.crossbar import Crossbar
-from optinet.topology.schedule import Schedule, Weights, as_matrix, on_circuits
+from optinet.topology.schedule import Schedule, Weights, on_circuits
 from optinet.topology.solvers.assignment import Workspace, solve_into
 from optinet.units import Time
 from optinet.validation import Number
 
 Alpha = Annotated[Number, Field(gt=0, le=10)]
-_NOISE_BITS = 10
 
 
 @dataclass
@@ -61,7 +58,7 @@ class MaxWeight(Policy):
         return "MaxWeight reconfigures too often when Δr > 0; try amw."
 
     def _arbiter(self, ceiling: Queues, slot: int, turns: int) -> Arbiter | None:
-        work = _workspace(self.context, ceiling.max()) if self.weighing is None else None
+        work = workspace_for(self.context, ceiling.max()) if self.weighing is None else None
         return work and Arbiter(_heaviest, work, turns)
 
     def _weigh(self, queues: Queues) -> Weights:
@@ -92,7 +89,7 @@ class Pipelined(Policy):
         return report.topology.fit(self._proposal)
 
     def _arbiter(self, ceiling: Queues, slot: int, turns: int) -> Arbiter | None:
-        period, work = self.context.monitor_period, _workspace(self.context, ceiling.max())
+        period, work = self.context.monitor_period, workspace_for(self.context, ceiling.max())
         waiting = list(self._pipeline)
         slots = range(slot - len(waiting) * period, slot + turns * period, period)
         is_full = len(waiting) == -(-self._depth // period)
@@ -110,45 +107,8 @@ class Pipelined(Policy):
         return Arbiter(_heaviest_earlier, (work, proposals, len(waiting)), turns, hand_back)
 
 
-@dataclass
-class MaxSize(Policy):
-    """MaxSize serves as many non-empty queues as it can, and breaks ties at random."""
-
-    memoryless = True
-
-    def start(self, context: Context) -> None:
-        super().start(context)
-        self._key = int(context.rng.integers(2**63))
-        self._batch_size = max(1, 2**14 // context.topology.tors**2)
-        self._batch_number = -1
-
-    def decide(self, report: Report) -> Schedule:
-        batch, index = divmod(report.slot // self.context.monitor_period, self._batch_size)
-        queues = as_matrix(report.queues, self.context.topology.tors, "queues")
-        weights = np.empty(queues.shape, dtype=np.int64)
-        _weigh_by_size(queues, self._noise(batch)[index], weights)
-        return report.topology.heaviest(weights)
-
-    def _arbiter(self, ceiling: Queues, slot: int, turns: int) -> Arbiter | None:
-        work = _workspace(self.context, len(ceiling) + 1 << _NOISE_BITS)
-        if work is None:
-            return None
-        first, index = divmod(slot // self.context.monitor_period, self._batch_size)
-        batches = range(first, first + (index + turns - 1) // self._batch_size + 1)
-        noise = np.concatenate([self._noise(batch) for batch in batches])[index:]
-        return Arbiter(_largest, (work, noise, np.empty_like(ceiling)), turns)
-
-    def _noise(self, batch: int) -> NDArray[np.uint32]:
-        """Drawn from the reports' numbers, so that skipping a report changes no later draw."""
-        if batch != self._batch_number:
-            shape = self._batch_size, *self.context.topology.allowed.shape
-            words = np.random.PCG64([self._key, batch]).random_raw((prod(shape) + 1) // 2)
-            halves = words.astype("<u8", copy=False).view("<u4")[: prod(shape)]
-            self._batch, self._batch_number = halves.reshape(shape), batch
-        return self._batch
-
-
-def _workspace(context: Context, largest: int) -> Workspace | None:
+def workspace_for(context: Context, largest: int) -> Workspace | None:
+    """The solver's arrays for an arbiter, which is only ever asked for on a crossbar."""
     return cast(Crossbar, context.topology).assignment.workspace_for(int(largest))
 
 
@@ -165,23 +125,3 @@ def _heaviest_earlier(
     solve_into(work, queues, proposals[turn + depth])
     for src, dst in enumerate(proposals[turn]):
         schedule[src] = dst
-
-
-@hot_kernel
-def _largest(
-    memory: tuple[Workspace, NDArray[np.uint32], Queues],
-    queues: Queues,
-    turn: int,
-    schedule: Schedule,
-) -> None:
-    work, noise, weights = memory
-    _weigh_by_size(queues, noise[turn], weights)
-    solve_into(work, weights, schedule)
-
-
-@hot_kernel
-def _weigh_by_size(queues: Queues, noise: NDArray[np.uint32], weights: Queues) -> None:
-    """One more queue that is not empty outweighs the noise of all N circuits."""
-    for pair in range(queues.size):
-        size = len(queues) << _NOISE_BITS if queues.flat[pair] > 0 else 0
-        weights.flat[pair] = size + (noise.flat[pair] >> 32 - _NOISE_BITS)

@@ -5,9 +5,10 @@ each ToR sends at most one packet and hears at most one, from VOQs that have no 
 """
 
 from optinet.emulator.queues.fifo import change_length
-from optinet.emulator.queues.kernel import admit, count_waiting, has_room, most_changes, serve_all
+from optinet.emulator.queues.kernel import admit, count_waiting, has_room, most_changes
 from optinet.emulator.queues.outlook import next_arrival
 from optinet.emulator.queues.packets import deliver, take
+from optinet.emulator.queues.service import serve_all
 from optinet.emulator.queues.state import NEVER, Options, Packets, State
 from optinet.jit import hot_kernel, inlined, prefetch, subroutine
 from optinet.traffic.block import Integers

@@ -3,10 +3,9 @@
 These act in single slots, so the loop visits each slot in which they have something to do.
 """
 
-from optinet.emulator.queues.fifo import push
 from optinet.emulator.queues.kernel import (
+    admit,
     admit_from_flow,
-    admit_packets,
     count_waiting,
     first_source,
     has_room,
@@ -55,15 +54,10 @@ def _admit(state: State, options: Options, packets: Packets, stop: int) -> None:
         for ports in state.ports:
             for port in ports:
                 port.next_slot = max(port.next_slot, stop)
-    admit_packets(state, packets, slot, stop, stop)
-    while first_source(state, stop) != NONE:
-        row = start_next_flow(state)
-        if options.flow_rate[0]:
-            options.entering[totals.entering] = row
-            totals.entering += 1
-        elif admit_from_flow(state, row, state.flows[row].packets, slot, stop):
-            push(state.tails, state.pool, totals, state.flows[row].voq, ~row)
-            totals.words += 1
+    while options.flow_rate[0] and first_source(state, stop) != NONE:
+        options.entering[totals.entering] = start_next_flow(state)
+        totals.entering += 1
+    admit(state, packets, slot, stop, stop)
     _enter_at_flow_rate(state, options, slot)
     totals.now = stop
 
