@@ -55,7 +55,12 @@ def lowest_in_both(first: BitSet, second: BitSet, start: int) -> int:
 
 
 @inlined
+def lowest(members: BitSet, start: int) -> int:
+    return lowest_in_both(members, members, start)
+
+
+@inlined
 def next_in_both(first: BitSet, second: BitSet, start: int) -> int:
-    """The same, but going round to 0 after the highest number."""
-    later, lowest = lowest_in_both(first, second, start), lowest_in_both(first, second, 0)
-    return lowest if later == NO_MEMBER else later
+    """Like `lowest_in_both`, but it goes round to 0 after the highest number."""
+    later, earliest = lowest_in_both(first, second, start), lowest_in_both(first, second, 0)
+    return earliest if later == NO_MEMBER else later

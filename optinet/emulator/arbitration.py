@@ -23,11 +23,10 @@ from optinet.emulator.queues.voqs import Voqs
 from optinet.emulator.timing import Timing
 from optinet.jit import pointer_to, specialised
 from optinet.policies.arbiter import Arbiter
-from optinet.policies.base import Policy
+from optinet.policies.base import has_arbiter
 from optinet.topology.crossbar import Crossbar
 
 _SHORTEST_STRETCH = 32
-_LONGEST_GAP = 128  # A lookahead that skips more slots at a time is quicker than an arbiter.
 _MOST_QUEUES_READ = 2**22  # In one stretch, since Ctrl-C has to wait for its end.
 
 
@@ -46,50 +45,49 @@ class Arbitration:
         self._switching, self._timing = switching, timing
         self._scheduler = controller.schedulers[0]
         self._is_plain_crossbar = type(links.intact) is Crossbar and voqs.service.is_plain
-        self._busy_since = self._expected = 0
-        """Samples have followed one another closely since the first slot, up to the second."""
+        self._longest_gap = min(4 + 2**17 // voqs.lengths.size, 128)
+        """A lookahead that skips more slots at a time is quicker than an arbiter."""
+        self._busy_since = 0
+        """Since this slot, samples have been needed with no longer gap between them."""
+        self._busy_until = 0
+        """A sample after this slot begins a new busy spell."""
         self._under_way: tuple[Arbiter, Stretch] | None = None
         self._loops: dict[Any, Callable[..., int]] = {}
         self.meet_policy()
 
     def meet_policy(self) -> None:
-        is_compiled = type(self._scheduler.policy)._arbiter is not Policy._arbiter
-        self.has_arbiter = is_compiled and self._is_plain_crossbar
+        self.has_arbiter = self._is_plain_crossbar and has_arbiter(self._scheduler.policy)
 
     def begin(self) -> int | None:
         """Call this after a sample. If a stretch begins, returns the first sample after it."""
-        first, period = self._monitor.next_slot, self._monitor.period
-        if first > self._expected:
+        first = self._monitor.next_slot
+        if self._clock.now > self._busy_until:
             self._busy_since = first
-        self._expected = first + _LONGEST_GAP
+        self._busy_until = first + self._longest_gap
         # Each stretch is as long as all before it, so little is lost if the network falls quiet.
-        if first - self._busy_since < _SHORTEST_STRETCH or not self._waits_for_nothing():
+        slots = first - self._busy_since
+        if slots < _SHORTEST_STRETCH or not self._waits_for_nothing():
             return None
-        voqs = self._voqs
-        window = min(first - self._busy_since, period * _MOST_QUEUES_READ // voqs.lengths.size)
-        ceiling, last = voqs.ceiling(voqs.lengths, voqs.now, window)
-        turns = (min(last, voqs.now + window) - voqs.now) // period
-        arbiter = self._scheduler.policy._arbiter(ceiling, first, turns) if turns else None
-        if arbiter is None:
-            self._busy_since = first if turns else self._busy_since
+        if (arbiter := self._arbiter_for(first, slots)) is None:
             return None
         self._hand_over(arbiter, first)
-        end = first + arbiter.turns * period
-        self._expected = end + _LONGEST_GAP
+        end = first + arbiter.turns * self._monitor.period
+        self._busy_until = end + self._longest_gap
         return end
 
     def end(self, is_early: bool) -> None:
         """Put the processes where they would be, had they taken each sample before this slot."""
         if self._under_way is None:
             return
-        self._voqs.advance(self._clock.now)
+        if not self._clock.has_failed:
+            self._voqs.advance(self._clock.now)
         (arbiter, stretch), self._under_way, self._voqs.arbitrate = self._under_way, None, None
         next_sample, turns, orders = stretch.counts.tolist()
         arbiter.hand_back(turns)
         self._monitor.next_slot = next_sample
         self._monitor.newest = self._scheduler.counted_to = next_sample - stretch.period
         if is_early:
-            self._expected = 0
+            self._busy_until = -1
         if orders:
             self._switching.log_instant_orders(*stretch.log[:orders].T)
             slot, old, new = stretch.log[orders - 1].tolist()
@@ -111,6 +109,17 @@ class Arbitration:
         is_delivered = monitor.newest_rows is None and monitor.not_before < now
         is_plain = not (is_watched or self._clock.keeps_zero_waits)
         return is_plain and has_just_decided and is_in_force and is_delivered
+
+    def _arbiter_for(self, first: int, slots: int) -> Arbiter | None:
+        """For the samples from `first` on, within `slots` and the known arrivals."""
+        voqs, period = self._voqs, self._monitor.period
+        slots = min(slots, period * _MOST_QUEUES_READ // voqs.lengths.size)
+        ceiling, last_covered = voqs.ceiling(voqs.lengths, voqs.now, slots)
+        turns = min(last_covered - voqs.now, slots) // period
+        arbiter = self._scheduler.policy._arbiter(ceiling, first, turns) if turns else None
+        if turns and arbiter is None:
+            self._busy_since = first  # It would be a waste to ask again at once.
+        return arbiter
 
     def _hand_over(self, arbiter: Arbiter, first: int) -> None:
         voqs, switching, schedule = self._voqs, self._switching, self._scheduler.orders[-1].schedule

@@ -14,7 +14,6 @@ from simpy.events import ProcessGenerator
 Message = TypeVar("Message")
 
 _APART = 4096  # Room for a plane's or a ToR's number, so that they act in a fixed order too.
-_arrival = itemgetter(0)
 
 
 class Phase(IntEnum):
@@ -112,7 +111,10 @@ class DelayLine(Generic[Message]):
         self.under_way: deque[tuple[int, Message]] = deque()
 
     def send(self, message: Message, arrival: int) -> None:
-        insort(self.under_way, (arrival, message), key=_arrival)
+        if self.under_way and arrival < self.under_way[-1][0]:
+            insort(self.under_way, (arrival, message), key=itemgetter(0))
+        else:
+            self.under_way.append((arrival, message))
         self._alarm.wake(arrival, self._phase)
 
     def receive(self) -> Generator[simpy.Event, Any, Message]:

@@ -5,11 +5,12 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 from simpy.events import ProcessGenerator
 
-from optinet.emulator.events import Alarm, Phase, Signal, SlotClock
+from optinet.emulator.events import DelayLine, Phase, Signal, SlotClock
 from optinet.emulator.links import Links
 from optinet.emulator.queues.voqs import Voqs
 from optinet.emulator.timing import Timing, extra_slots
@@ -58,30 +59,32 @@ class Order:
         return replace(self, schedule=self.schedule.copy(), routes=dict(self.routes))
 
 
+class _Wait(NamedTuple):
+    """For the end of an order's darkness or, with no `dark_ports`, of one of its relay rounds."""
+
+    order: Order
+    dark_ports: list[int] | slice | None
+
+
 class Switching:
     """What the planes have in common: the log of their orders, and the events of any of them."""
 
-    def __init__(self, clock: SlotClock, timing: Timing) -> None:
-        self._timing = timing
+    def __init__(self, clock: SlotClock) -> None:
         self.dark, self.lit = Signal(clock), Signal(clock)
         self.listeners: list[Callable[[], None]] = []
         """Each is called whenever the circuits of a plane have changed, gone dark or lit up."""
         self.reconfigurations = 0
         self.log = array("q")
-        self.shortest_delay = timing.reconfiguration_delay
-        """The least Δr that has been in force."""
 
     def record(self, order: Order) -> None:
         self.reconfigurations += 1
         if self.reconfigurations <= MAX_LOGGED:
             self.log.fromlist([*_log_row(order)])
-        self.shortest_delay = min(self.shortest_delay, self._timing.reconfiguration_delay)
 
     def log_instant_orders(self, slots: Integers, old: Integers, new: Integers) -> None:
         """Log orders, counted already, that were each sampled, sent and lit in one slot."""
         rows = np.column_stack([slots, slots, slots, old, new, slots, np.zeros_like(slots)])
         self.log.frombytes(rows[: MAX_LOGGED - len(self.log) // len(LOG_COLUMNS)].tobytes())
-        self.shortest_delay = 0
 
 
 class Fabric:
@@ -100,26 +103,21 @@ class Fabric:
         self._switching, self._timing, self._rng, self._plane = switching, timing, rng, plane
         self._lit_from, self._sent = np.zeros((2, len(tors)), dtype=np.int64)
         self._lit_through = 0
-        self._alarm, self._phase = Alarm(clock.env), Phase.LIT + plane
-        self._dark_orders: list[tuple[int, Order, list[int] | slice]] = []
-        """The orders whose darkness has yet to end, each with that slot and its ports."""
-        self._round_end: int | None = None
+        self._waits: DelayLine[_Wait] = DelayLine(clock.env, Phase.LIT + plane)
         self._link_packets: defaultdict[Link, int] = defaultdict(int)
         self.in_force = Order(no_circuits(len(tors)), {}, plane, lit=0)
         self.dark, self.lit = Signal(clock, switching.dark), Signal(clock, switching.lit)
 
     def run(self) -> ProcessGenerator:
-        """Sleep until a darkness ends or, with relaying, until the next round begins."""
+        """Light the circuits when their darkness ends. With relaying, that also begins a round."""
         while True:
-            soonest = self._round_end
-            for lit, _, _ in self._dark_orders:
-                soonest = lit if soonest is None else min(soonest, lit)
-            yield self._alarm.sleep(soonest, self._phase)
-            now = self._clock.now
-            if (self._light_up(now) or now == self._round_end) and self._voqs.service.relay_room:
-                round_end = self._begin_relay_round()
-                if now in (self.in_force.lit, self._round_end):
-                    self._round_end = round_end
+            order, dark_ports = yield from self._waits.receive()
+            if order is not self.in_force and not self._outlasts_later_orders(dark_ports):
+                continue
+            if dark_ports is not None:
+                self._light_up(order)
+            if self._voqs.service.relay_room:
+                self._waits.send(_Wait(order, None), self._begin_relay_round())
 
     def carry_out(self, order: Order) -> None:
         """An order has arrived. If the fabric is dark already, its Δr starts again."""
@@ -134,32 +132,24 @@ class Fabric:
         darkened = _changed(old, order) if timing.partial_reconfiguration else slice(None)
         self._lit_from[darkened], self.in_force = lit, order
         self._switching.record(order)
-        if not timing.partial_reconfiguration:
-            self._dark_orders.clear()
         if lit == now and not self._clock.keeps_zero_waits:
             self._lit_through = now
         else:
-            self._dark_orders.append((lit, order, darkened))
-            self._alarm.wake(lit, self._phase)
-        self._round_end = None
+            self._waits.send(_Wait(order, darkened), lit)
         self.connect()
         if self.dark.is_awaited:
             self.dark.fire(order.copy())
 
-    def _light_up(self, now: int) -> bool:
-        """Light the circuits whose darkness ends now. Returns whether there are any."""
-        due, self._dark_orders = self._dark_orders, []
-        has_lit = False
-        for lit, order, ports in due:
-            if lit != now:
-                self._dark_orders.append((lit, order, ports))
-            elif order is self.in_force or now in self._lit_from[ports]:
-                self._voqs.advance(now)
-                self._lit_through, has_lit = now, True
-                self.connect()
-                if self.lit.is_awaited:
-                    self.lit.fire(order.copy())
-        return has_lit
+    def _outlasts_later_orders(self, ports: list[int] | slice | None) -> bool:
+        """Whether partial reconfiguration has left some of these ports to light up now."""
+        return isinstance(ports, list) and self._clock.now in self._lit_from[ports]
+
+    def _light_up(self, order: Order) -> None:
+        self._lit_through = self._clock.now
+        self._voqs.advance(self._lit_through)
+        self.connect()
+        if self.lit.is_awaited:
+            self.lit.fire(order.copy())
 
     def connect(self) -> None:
         """Tell the VOQs and the ToRs which circuits are lit."""

@@ -51,7 +51,7 @@ class Network:
         self.voqs = voqs = Voqs(topology.tors, len(sources), service)
         self.links, self.switching, history = (
             Links(topology),
-            Switching(clock, timing),
+            Switching(clock),
             History(voqs),
         )
         self.generators = [Generator(clock, voqs, *source) for source in enumerate(sources)]
@@ -81,8 +81,8 @@ class Network:
 
     def catch_up(self) -> None:
         """Bring the VOQs to the start of the present slot, and the circuits up to date."""
+        self.skipper.stop_arbitrating()
         if not self.clock.has_failed:
-            self.skipper.stop_arbitrating()
             self.voqs.advance(self.clock.now)
 
     def wait_for(self, signal: Signal) -> simpy.Event:

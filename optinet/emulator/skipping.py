@@ -123,7 +123,9 @@ class Skipper:
         self._alarm.wake(self._clock.now, Phase.SAMPLE)
 
     def stop_arbitrating(self) -> None:
-        if self._arbitration.is_under_way:
+        if self._clock.has_failed:
+            self._arbitration.end(is_early=True)
+        elif self._arbitration.is_under_way:
             self.stop_skipping()
 
     def note_order(self, order: Order) -> None:

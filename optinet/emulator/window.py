@@ -1,6 +1,6 @@
 """Guesses at how far a lookahead should look, and at when it is not worth asking.
 
-They affect the speed of a run, and never its outcome.
+They affect the speed of a run, and never its outcome. Their fractions were found by trial.
 """
 
 from optinet.emulator.queues.state import NEVER

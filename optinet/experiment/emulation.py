@@ -336,6 +336,7 @@ class Emulation:
             self._policy.tell_delays(**{name: slots})
             self._network.forget_promises()
             setattr(self._setup.timing, name, slots)
+            self._finite.note_delays()
 
     def _note_change(self, knob: str) -> None:
         self._changes[knob] = self._network.clock.now

@@ -27,6 +27,7 @@ class FiniteTraffic:
         trace = setup.finite.get("trace")
         self._trace = trace if isinstance(trace, TraceTraffic) else None
         self._awaited_rows: list[int] | None = None
+        self._shortest_darkness = setup.timing.reconfiguration_delay
         self._earliest_end = cache(partial(_earliest_end, setup))
         self._timeline: Timeline | None = None
         for name, work in setup.finite.items():
@@ -35,6 +36,11 @@ class FiniteTraffic:
                 self._players[name] = Player(work, network, self._numbers[name], self._timeline)
         if self._timeline:
             network.switching.listeners.append(partial(self._note_circuits, self._timeline))
+
+    def note_delays(self) -> None:
+        """The bound on the makespan must allow for the shortest Δr that has been in force."""
+        darkness = self._setup.timing.reconfiguration_delay
+        self._shortest_darkness = min(self._shortest_darkness, darkness)
 
     def next_stop(self) -> int | simpy.Event | None:
         """A slot or an event before which the work cannot end. None if it has ended."""
@@ -136,7 +142,7 @@ class FiniteTraffic:
         """No policy can reach a smaller makespan."""
         service = self._setup.service
         is_direct = service.planes == 1 and not (service.relay_room or service.packet_switch)
-        ports = Ports(service.port_rate, self._network.switching.shortest_delay * is_direct)
+        ports = Ports(service.port_rate, self._shortest_darkness * is_direct)
         return max(self._earliest_end(ports) - 1, 0)
 
     def _blurs_the_timeline(self) -> str:

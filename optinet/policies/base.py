@@ -19,7 +19,7 @@ Queues = NDArray[np.int64]
 """Shape (N, N): the packets waiting at ToR i for ToR j."""
 
 FOREVER = math.inf
-_PROMISES = frozenset({"lookahead", "memoryless", "has_fixed_frame", "_arbiter"})
+_PROMISES = frozenset({"lookahead", "memoryless", "has_fixed_frame"})
 
 
 @dataclass(frozen=True)
@@ -195,11 +195,19 @@ class Policy:
     context: Context
     """What `start` was given."""
 
+    _arbitrated: ClassVar[tuple[Any, ...]] = ()
+    """The `decide` that `_arbiter` stands in for. A user's subclass may differ in any way."""
+
     def __init_subclass__(cls) -> None:
         """What a parent promises about its own `decide` says nothing about a new one."""
-        if "decide" in vars(cls):
-            for promise in _PROMISES - vars(cls).keys():
+        parents = cls.__mro__
+        decider = next(place for place, kind in enumerate(parents) if "decide" in vars(kind))
+        for promise in _PROMISES:
+            if not any(promise in vars(kind) for kind in parents[: decider + 1]):
                 setattr(cls, promise, getattr(Policy, promise))
+        is_built_in = cls.__module__.startswith("optinet.")
+        is_compiled = is_built_in and cls._arbiter is not Policy._arbiter
+        cls._arbitrated = (cls.decide,) if is_compiled else ()
 
     def __post_init__(self) -> None:
         """Check those parameters of a dataclass policy that carry constraints."""
@@ -264,6 +272,10 @@ class Function(Policy):
     def decide(self, report: Report) -> Decision:
         decision: Decision = self.function(report)
         return decision
+
+
+def has_arbiter(policy: Policy) -> bool:
+    return getattr(policy.decide, "__func__", None) in policy._arbitrated
 
 
 def as_policy(policy: Any) -> Policy:

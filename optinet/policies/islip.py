@@ -15,7 +15,7 @@ from optinet.bitsets import (
     discard,
     empty_sets,
     fill,
-    lowest_in_both,
+    lowest,
     next_in_both,
 )
 from optinet.jit import hot_kernel, inlined
@@ -88,7 +88,7 @@ def _match(memory: _Memory, queues: Queues, turn: int, schedule: Schedule) -> No
     for src in range(tors):
         schedule[src] = IDLE
     for iteration in range(iterations):
-        dst = lowest_in_both(unheard, unheard, 0)
+        dst = lowest(unheard, 0)
         while 0 <= dst < tors:
             src = next_in_both(requests[:, dst], unmatched, grant_pointer[dst])
             if src == NO_MEMBER:
@@ -96,8 +96,8 @@ def _match(memory: _Memory, queues: Queues, turn: int, schedule: Schedule) -> No
             else:
                 add(grants[src], dst)
                 add(granted, src)
-            dst = lowest_in_both(unheard, unheard, dst + 1)
-        src = lowest_in_both(granted, granted, 0)
+            dst = lowest(unheard, dst + 1)
+        src = lowest(granted, 0)
         if src == NO_MEMBER:
             return
         while src != NO_MEMBER:
@@ -108,7 +108,7 @@ def _match(memory: _Memory, queues: Queues, turn: int, schedule: Schedule) -> No
             discard(unheard, dst)
             if iteration == 0:  # Moving pointers in later rounds could starve a queue.
                 grant_pointer[dst], accept_pointer[src] = src + 1, dst + 1
-            src = lowest_in_both(granted, granted, src)
+            src = lowest(granted, src)
 
 
 @inlined

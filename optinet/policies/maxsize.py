@@ -36,7 +36,7 @@ class MaxSize(Policy):
         return report.topology.heaviest(weights)
 
     def _arbiter(self, ceiling: Queues, slot: int, turns: int) -> Arbiter | None:
-        work = workspace_for(self.context, len(ceiling) + 1 << _NOISE_BITS)
+        work = workspace_for(self.context, (len(ceiling) + 1) << _NOISE_BITS)
         if work is None:
             return None
         first, index = divmod(slot // self.context.monitor_period, self._batch_size)
@@ -71,4 +71,4 @@ def _weigh_by_size(queues: Queues, noise: NDArray[np.uint32], weights: Queues) -
     """One more queue that is not empty outweighs the noise of all N circuits."""
     for pair in range(queues.size):
         size = len(queues) << _NOISE_BITS if queues.flat[pair] > 0 else 0
-        weights.flat[pair] = size + (noise.flat[pair] >> 32 - _NOISE_BITS)
+        weights.flat[pair] = size + (noise.flat[pair] >> (32 - _NOISE_BITS))

@@ -59,7 +59,7 @@ class MaxWeight(Policy):
 
     def _arbiter(self, ceiling: Queues, slot: int, turns: int) -> Arbiter | None:
         work = workspace_for(self.context, ceiling.max()) if self.weighing is None else None
-        return work and Arbiter(_heaviest, work, turns)
+        return None if work is None else Arbiter(_heaviest, work, turns)
 
     def _weigh(self, queues: Queues) -> Weights:
         if self.f is not None:
@@ -90,6 +90,8 @@ class Pipelined(Policy):
 
     def _arbiter(self, ceiling: Queues, slot: int, turns: int) -> Arbiter | None:
         period, work = self.context.monitor_period, workspace_for(self.context, ceiling.max())
+        if len(self._pipeline) > 4 * turns + 128:  # Copying it would outweigh the gain.
+            return None
         waiting = list(self._pipeline)
         slots = range(slot - len(waiting) * period, slot + turns * period, period)
         is_full = len(waiting) == -(-self._depth // period)

@@ -211,7 +211,10 @@ def _with_arrivals(queues: Queues, rates: Rates, since: Slots, until: int) -> Qu
 
 @hot_kernel
 def _add_arrivals(queues: Queues, rates: Rates, schedule: Schedule, slots: int) -> None:
-    """Add to the circuits' VOQs, unless they run dry, no more than any forecast will."""
+    """Add to the circuits' VOQs, unless they run dry, no more than any forecast will.
+
+    A forecast rounds at a half. Rounding at three quarters stays below that, even in floats.
+    """
     for src, dst in enumerate(schedule[: len(queues)]):
         if 0 <= dst < len(queues) and queues[src, dst] > 0:
             queues[src, dst] += int(rates[src, dst] * slots + 0.25)

@@ -10,7 +10,8 @@ from emulator.test_equals_literal import asked_at_every_report, assert_equal, ca
 from emulator.test_processes import KNOBS, keep_history_short, outcome, watch
 from optinet import Emulation, Scenario
 from optinet.emulator.controller import Controller
-from optinet.policies import MaxWeight
+from optinet.emulator.queues.voqs import OutOfRoom
+from optinet.policies import ISlip, MaxWeight, Tassiulas
 
 ARBITERS = ["maxweight", "islip", "pipelined", "maxsize", "tassiulas", "hamiltonian"]
 INSTANT = Scenario(tors=4, reconfiguration_delay=0, duration=1500, warmup=0)
@@ -58,13 +59,46 @@ def test_an_arbiter_foresees_queues_that_outgrow_the_solver_s_narrow_words(tmp_p
     assert outcome(Emulation(scenario)) == outcome(watched)
 
 
-def test_a_subclass_with_its_own_decide_sees_every_report(decisions):
-    class Mine(MaxWeight):
-        def decide(self, report):
-            return super().decide(report)
+class Idles:
+    def decide(self, report):
+        return super().decide(report) if report.slot % 2 else [-1] * 4
 
-    Emulation(INSTANT.replace(policy=Mine)).run()
-    assert decisions == list(range(1500))
+
+class Mixed(Idles, MaxWeight):
+    pass
+
+
+class Stubborn(Tassiulas):
+    def more_challengers(self):
+        return np.array([[1, 0, 0, 0]])
+
+
+def patched():
+    policy = ISlip()
+    policy.decide = lambda report: [1, 0, 3, 2]
+    return policy
+
+
+@pytest.mark.parametrize("make", [Mixed, Stubborn, patched])
+@pytest.mark.parametrize("load", [0.002, 0.6])
+def test_no_short_cut_passes_over_a_user_s_change_to_a_built_in_policy(make, load):
+    scenario = INSTANT.replace(policy=make(), load=load)
+    watched = Emulation(scenario)
+    watch(watched, lambda: watched.monitor.next_report)
+    assert outcome(Emulation(scenario)) == outcome(watched)
+
+
+def test_a_run_that_dies_in_a_stretch_keeps_its_log():
+    emulation = Emulation(INSTANT.replace(policy="islip"))
+
+    def overflow():
+        yield emulation.env.timeout(1000)
+        raise OutOfRoom("there is no room")
+
+    emulation.env.process(overflow())
+    emulation.run()
+    result = emulation.result()
+    assert len(result.log) == result.reconfigurations > 900
 
 
 @settings(max_examples=60)

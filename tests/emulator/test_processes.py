@@ -11,7 +11,7 @@ import literal
 import numpy as np
 import pytest
 import simpy
-from helpers import add_flows, arrivals_of
+from helpers import add_flows, arrivals_of, write_trace
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
@@ -434,3 +434,17 @@ def test_a_jitter_may_be_a_function_of_the_circumstances():
     assert emulation.result().arrived == optinet.run(SMALL).arrived
     with pytest.raises(InputError, match=r"control\.compute_jitter: the function's answer: -1"):
         optinet.run(SMALL.replace(compute_jitter=lambda rng, report: -1))
+
+
+def test_a_backlog_can_be_watched_when_a_collective_is_the_only_traffic():
+    emulation = Emulation(Scenario(tors=4, collective="ring-allreduce", size="600 kB"))
+    assert emulation.run(until=emulation.tors[0].backlog_above(5)) == 100
+
+
+def test_the_bound_on_a_makespan_allows_for_a_shorter_delay_that_no_order_used(tmp_path):
+    trace = write_trace(tmp_path, [(0, 0, 1, 300)])
+    emulation = Emulation(Scenario(tors=3, trace=trace, reconfiguration_delay=100))
+    at(emulation, 50, setattr, emulation, "reconfiguration_delay", 1)
+    emulation.run()
+    # A policy that ordered again in slot 50 would send from slot 51 to slot 350.
+    assert emulation.result().extras["makespan_bound_slots"] <= 350

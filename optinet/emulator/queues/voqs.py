@@ -174,7 +174,7 @@ class Voqs:
 
     def soonest_excess(self, tor: int, room: int) -> int:
         slot = _soonest_excess(self.state, self.options, self.packets, tor, room)
-        return min(slot, *(stop + 1 for stop in self.known_until))
+        return min(slot, min(self.known_until, default=NEVER) + 1)
 
     @property
     def has_steady_arrivals(self) -> bool:

@@ -14,6 +14,7 @@ from optinet.topology.solvers.duality import dual_bound, row_and_column_bound
 from optinet.topology.solvers.tight_pairs import find_tight_pairs, make_lexicographic
 
 _SHORT_QUEUE = 16  # Smaller weights change so much between solves that old prices mislead.
+_GREEDY, _CONTESTED, _THE_REST = range(3)
 
 
 class Workspace(NamedTuple):
@@ -213,14 +214,14 @@ def _match_all_rows(work: Workspace, matching: Schedule) -> None:
     fill(free)
     for row in range(len(matching)):
         matching[row] = owner[row] = IDLE
-    for turn in range(3):
+    for turn in range(_THE_REST + 1):
         for row in range(len(matching)):
-            if matching[row] == IDLE and (turn == 2 or work.surplus[row] > 1):
+            if matching[row] == IDLE and (turn == _THE_REST or work.surplus[row] > 1):
                 column = lowest_in_both(work.tight[row], free, 0)
                 if column != NO_MEMBER:
                     matching[row], owner[column] = column, row
                     discard(free, column)
-                elif turn > 0:
+                elif turn != _GREEDY:
                     duals = work.surplus, work.prices
                     discard(free, _augment(row, work.profits, *duals, matching, owner, work.search))
 

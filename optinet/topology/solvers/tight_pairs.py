@@ -5,7 +5,17 @@ At optimal prices, the heaviest matchings are exactly the perfect matchings of t
 
 import numpy as np
 
-from optinet.bitsets import NO_MEMBER, WORD, BitSet, clear, contains, discard, fill, lowest_in_both
+from optinet.bitsets import (
+    NO_MEMBER,
+    WORD,
+    BitSet,
+    clear,
+    contains,
+    discard,
+    fill,
+    lowest,
+    lowest_in_both,
+)
 from optinet.jit import inlined, subroutine
 from optinet.topology.arrays import Integers
 from optinet.topology.schedule import Schedule
@@ -86,7 +96,7 @@ def _search(
         for word in range(len(frontier)):
             frontier[word] |= tight[row, word] & unseen[word]
             unseen[word] &= ~tight[row, word]
-        column, place = lowest_in_both(frontier, frontier, 0), place + 1
+        column, place = lowest(frontier, 0), place + 1
     return NO_MEMBER
 
 
