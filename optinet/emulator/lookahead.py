@@ -33,8 +33,8 @@ class Lookahead:
         self._scheduler, self._controller, self._timing = scheduler, controller, timing
         self._voqs, self._history, self._links = voqs, history, links
         self._others = [other for other in controller.schedulers if other is not scheduler]
-        self._has_packet_switch = bool(voqs.service.packet_switch)
-        self._serves_alone = not (self._others or self._has_packet_switch)
+        self._switch_rate = float(voqs.service.packet_switch)
+        self._serves_alone = not (self._others or self._switch_rate)
         self.window = Window(voqs, timing.monitor_period)
         self._has_ordered = self._ignores_shares = self._survives_orders = False
         self.meet_policy()
@@ -74,11 +74,14 @@ class Lookahead:
         is_prompt = scheduler.busy_slots == 0
         is_simple = self._serves_alone and scheduler.orders[-1].slot <= slot
         (idle, drain), window = self._service(slot), self.window
+        while_dark = 0, 0
+        if self._switch_rate:
+            idle, while_dark = 0, (idle, min(int(idle * self._switch_rate) + 2, idle))
         while True:
             ceiling, last_covered = voqs.ceiling(queues, slot, window.width)
             if not self._ignores_shares:
                 ceiling = controller.share(ceiling, scheduler, links)
-            outlook = Outlook(report, ceiling, idle, is_prompt, is_simple)
+            outlook = Outlook(report, ceiling, idle, is_prompt, is_simple, while_dark)
             controller.is_asking_policy = True
             promise = scheduler.policy.lookahead(outlook)
             controller.is_asking_policy = False
@@ -98,8 +101,8 @@ class Lookahead:
         return min(slot + slots, links_change)
 
     def _service(self, slot: int) -> tuple[int, int]:
-        """For how long from `slot` the VOQs of the last order send nothing, and how fast after."""
-        last, is_alone = self._scheduler.orders[-1], not self._has_packet_switch
+        """For how long from `slot` no circuit serves the last order's VOQs, and how many then do."""
+        last, is_alone = self._scheduler.orders[-1], True
         for other in self._others:
             if _may_still_serve(other, last, slot):  # The share rule does not count those circuits.
                 self._ignores_shares = False

@@ -54,12 +54,14 @@ class Window:
     def narrow(self, slot: int, promise: int, is_loose: bool, solves_cheaply: bool) -> None:
         """A promise ended within the window, so the next order is probably near."""
         end, self._failures = slot + promise, 0
-        to_go = self._last_order + self._gap - end
-        if self._voqs.has_steady_arrivals and to_go > self._gap // 8:
-            self.width = to_go + self._gap // 64
-            return
         self.width = min(self.width, promise // (8 if is_loose else 48))
         is_due = promise < _ALL_BUT_DUE or (self.width > 0 and self.is_narrowest)
+        if self._voqs.has_steady_arrivals:
+            to_go = self._last_order + self._gap - end
+            if to_go > 4 * self._period:
+                self.width = max(self.width, to_go + self._gap // 64)
+                return
+            is_due |= abs(to_go) <= 1
         if is_due and solves_cheaply and not is_loose:
             self.rests_until = end + 2 * self._period
 

@@ -133,6 +133,8 @@ class Outlook:
     """True if `decide` is due on every report, in the slot in which that report arrives."""
     is_simple: bool = False
     """True if no other VOQ than those of `report.schedule` can get shorter."""
+    _while_dark: tuple[int, int] = (0, 0)
+    """A packet switch leaves `idle` at 0. But in so many slots it takes at most so many packets."""
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,8 @@ def slots_above(outlook: Outlook, floor: float, f: WeightFunction | None = None)
 
 def slots_to_send(outlook: Outlook, packets: int) -> int:
     """For how many slots every current circuit is sure to have sent fewer than `packets`."""
-    return outlook.idle + packets if packets > 0 else 0
+    dark, switched = outlook._while_dark
+    return outlook.idle + dark + packets - switched if packets > switched else max(packets, 0)
 
 
 def is_uncontested(outlook: Outlook) -> bool:
