@@ -101,7 +101,7 @@ class Lookahead:
         return min(slot + slots, links_change)
 
     def _service(self, slot: int) -> tuple[int, int]:
-        """For how long from `slot` no circuit serves the last order's VOQs, and how many then do."""
+        """For how long from `slot` no circuit serves the last order's VOQs, and how many may."""
         last, is_alone = self._scheduler.orders[-1], True
         for other in self._others:
             if _may_still_serve(other, last, slot):  # The share rule does not count those circuits.
