@@ -197,7 +197,7 @@ def test_an_address_that_refuses_or_stays_silent_is_one_line(accepts, monkeypatc
 
 def test_missing_dask_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r'pip install "\.\[cluster\]"'):
+    with pytest.raises(InputError, match=r'pip install "optinet-emulator\[cluster\]"'):
         sweep(Scenario(tors=4), {}, scheduler="unused")
 
 
