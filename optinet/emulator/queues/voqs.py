@@ -81,10 +81,7 @@ class Voqs:
 
     def __init__(self, tors: int, sources: int, service: Service) -> None:
         self.service, self.now = service, 0
-        self._memory = np.zeros(_queues(tors, service) * CHUNK + _SPARE_WORDS, dtype=np.int32)
-        self._unused = -self._memory.ctypes.data % CACHE_LINE // self._memory.itemsize
-        """The pool begins on a cache line, or each chunk would straddle one more."""
-        self.state = _empty_state(tors, sources + 1, service, self._memory[self._unused :])
+        self.state = _empty_state(tors, sources + 1, service)
         self.options = _options(tors, service)
         self.totals = self.state.totals[0]
         self.lengths = self.state.lengths.reshape(tors, tors)
@@ -252,8 +249,11 @@ class Voqs:
         most = MAX_WAITING_BYTES // self.state.pool.itemsize + 2 * len(self.state.tails) * CHUNK
         if words > most:
             raise OutOfRoom(f"the waiting packets fill {MAX_WAITING_BYTES / 2**30:g} GiB")
-        _grow(self._memory, words + self._unused, most + self._unused)
-        self.state = self.state._replace(pool=self._memory[self._unused :])
+        if words > len(self.state.pool):
+            # The old and the new pool take memory together, which must stay within the bound.
+            pool = _new_pool(3 * words if 6 * words < most else most)
+            pool[: len(self.state.pool)] = self.state.pool
+            self.state = self.state._replace(pool=pool)
 
     def _grow_histogram(self) -> None:
         delays = np.zeros((2, histogram.BINS), dtype=np.int64)
@@ -277,18 +277,23 @@ def delivered(flows: Records) -> Integers:
     return packets
 
 
-def _queues(tors: int, service: Service) -> int:
-    return tors * tors * (2 if service.relay_room else 1)
+def _new_pool(words: int) -> Words:
+    """It takes memory only as it is used, and in huge pages, which a resized array would lose.
+
+    It begins on a cache line, or each chunk would straddle one more.
+    """
+    memory = np.zeros(words + CACHE_LINE, dtype=np.int32)
+    return memory[-memory.ctypes.data % CACHE_LINE // memory.itemsize :][:words]
 
 
-def _empty_state(tors: int, sources: int, service: Service, pool: Words) -> state.State:
-    queues = _queues(tors, service)
+def _empty_state(tors: int, sources: int, service: Service) -> state.State:
+    queues = tors * tors * (2 if service.relay_room else 1)
     empty = state.State(
         lengths=np.zeros(tors * tors, dtype=np.int64),
         tails=np.arange(queues, dtype=np.uint32) * np.uint32(CHUNK),
         ledgers=np.zeros(queues, dtype=state.LEDGER),
         ports=np.zeros((service.planes, tors), dtype=state.PORT),
-        pool=pool,
+        pool=_new_pool(queues * CHUNK + _SPARE_WORDS),
         flows=np.zeros(0, dtype=state.FLOW),
         next_flows=np.full(sources, NONE),
         journal=np.empty(_FIRST_JOURNAL_ROWS, dtype=state.CHANGE),
