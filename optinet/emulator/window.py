@@ -67,10 +67,11 @@ class Window:
 
     def give_up(self, slot: int, busy_slots: int) -> None:
         """No promise was made. Stop asking for a while a policy that keeps wanting every report."""
-        is_overdue = slot > self._last_order + self._gap + self._gap // 4
-        self.width = 0
-        if self._voqs.has_steady_arrivals and is_overdue and not self._failures:
-            self.width = 2 * (slot - self._last_needed)  # The next quiet spell may be as long.
+        to_go, self.width = self._last_order + self._gap - slot, 0
+        if self._voqs.has_steady_arrivals and not self._failures:
+            # If the order is overdue, the next quiet spell may be as long as the last.
+            is_overdue = to_go < -self._gap // 4
+            self.width = 2 * (slot - self._last_needed) if is_overdue else max(to_go, 0)
         self._last_needed = slot
         self._failures += 1
         rest = min(max(self._failures - _PATIENCE, 0), _LONGEST_REST)
