@@ -23,7 +23,7 @@ from optinet.emulator.queues.voqs import Voqs
 from optinet.emulator.timing import Timing
 from optinet.jit import pointer_to, specialised
 from optinet.policies.arbiter import Arbiter
-from optinet.policies.base import has_arbiter
+from optinet.policies.base import Queues, has_arbiter
 from optinet.topology.crossbar import Crossbar
 
 _SHORTEST_STRETCH = 32
@@ -68,10 +68,14 @@ class Arbitration:
         slots = first - self._busy_since
         if slots < _SHORTEST_STRETCH or not self._waits_for_nothing():
             return None
-        if (arbiter := self._arbiter_for(first, slots)) is None:
+        turns, ceiling = self._turns_within(slots)
+        if not turns:
             return None
-        self._hand_over(arbiter, first)
-        end = first + arbiter.turns * self._monitor.period
+        if (arbiter := self._scheduler.policy._arbiter(ceiling, first, turns)) is None:
+            self._busy_since = first  # It would be a waste to ask again at once.
+            return None
+        self._hand_over(arbiter, first, turns)
+        end = first + turns * self._monitor.period
         self._busy_until = end + self._longest_gap
         return end
 
@@ -110,20 +114,16 @@ class Arbitration:
         is_plain = not (is_watched or self._clock.keeps_zero_waits)
         return is_plain and has_just_decided and is_in_force and is_delivered
 
-    def _arbiter_for(self, first: int, slots: int) -> Arbiter | None:
-        """For the samples from `first` on, within `slots` and the known arrivals."""
+    def _turns_within(self, slots: int) -> tuple[int, Queues]:
+        """How many samples a stretch of at most `slots` can take, and a ceiling on their queues."""
         voqs, period = self._voqs, self._monitor.period
         slots = min(slots, period * _MOST_QUEUES_READ // voqs.lengths.size)
         ceiling, last_covered = voqs.ceiling(voqs.lengths, voqs.now, slots)
-        turns = min(last_covered - voqs.now, slots) // period
-        arbiter = self._scheduler.policy._arbiter(ceiling, first, turns) if turns else None
-        if turns and arbiter is None:
-            self._busy_since = first  # It would be a waste to ask again at once.
-        return arbiter
+        return min(last_covered - voqs.now, slots) // period, ceiling
 
-    def _hand_over(self, arbiter: Arbiter, first: int) -> None:
+    def _hand_over(self, arbiter: Arbiter, first: int, turns: int) -> None:
         voqs, switching, schedule = self._voqs, self._switching, self._scheduler.orders[-1].schedule
-        counts, log = np.array([first, 0, 0]), np.empty((arbiter.turns, 3), dtype=np.int64)
+        counts, log = np.array([first, 0, 0]), np.empty((turns, 3), dtype=np.int64)
         period, earlier_orders = self._monitor.period, switching.reconfigurations
         stretch = Stretch(voqs.lengths, period, schedule.copy(), schedule.copy(), counts, log)
         kind = arbiter.choose, numba.typeof(arbiter.memory)

@@ -49,11 +49,7 @@ class Network:
         self.clock = clock = SlotClock(env)
         clock.keeps_zero_waits = service.planes > 1 or service.relay_room > 0
         self.voqs = voqs = Voqs(topology.tors, len(sources), service)
-        self.links, self.switching, history = (
-            Links(topology),
-            Switching(clock),
-            History(voqs),
-        )
+        self.links, self.switching, history = Links(topology), Switching(clock), History(voqs)
         self.generators = [Generator(clock, voqs, *source) for source in enumerate(sources)]
         for generator in self.generators:
             clock.start(generator.run())

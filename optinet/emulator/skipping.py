@@ -152,15 +152,14 @@ class Skipper:
         return True
 
     def _start_skipping(self) -> None:
-        self._skipped_from = first = self._monitor.next_slot
-        self._cadences = []
-        for scheduler in self._controller.schedulers:
-            if scheduler.busy_slots != 0:
-                self._cadences.append(self._cadence(scheduler, self._monitor.arrival(first)))
-        self._needed, self._slot = first, first
-        self._decision = arrival = first + self._monitor.delay
-        if self._cadences:
-            self._aim_at([cadence.first for cadence in self._cadences], arrival)
+        self._skipped_from = self._needed = self._monitor.next_slot
+        arrival = self._monitor.arrival(self._needed)
+        self._cadences = [
+            self._cadence(scheduler, arrival)
+            for scheduler in self._controller.schedulers
+            if scheduler.busy_slots != 0
+        ]
+        self._aim_at([cadence.first for cadence in self._cadences], arrival)
 
     def _cadence(self, scheduler: Scheduler, arrival: int) -> Cadence:
         """`arrival` is when the next report comes."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from optinet.emulator.network import Network
 from optinet.errors import InputError
-from optinet.policies.base import Context, Policy
+from optinet.policies.base import Context, Policy, is_built_in
 from optinet.policies.predict import Predict
 from optinet.scenario.build.setup import Setup
 from optinet.validation import blaming
@@ -38,7 +38,7 @@ class RunningPolicy:
 
     def tell_delays(self, **delays: Any) -> None:
         """Give the policy new nominal delays, unless it could not have started with them."""
-        if _is_built_in(type(self.copies[0])):
+        if is_built_in(type(self.copies[0])):
             _twin(self.copies[0]).start(dataclasses.replace(self._context(0), **delays))
         for context in self._contexts:
             vars(context).update(
@@ -54,7 +54,7 @@ class RunningPolicy:
         self.network.skipper.stop_arbitrating()
         if name in _built_in_parameters(policy):
             self._retune(paths[0], name, value)
-        elif _is_built_in(type(policy)):
+        elif is_built_in(type(policy)):
             setattr(_holder_of(name, policy), name, value)
         else:
             self.network.forget_promises()
@@ -105,12 +105,8 @@ class RunningPolicy:
         return 0 if self.network is None else self.network.clock.first_open_slot
 
 
-def _is_built_in(kind: type) -> bool:
-    return kind.__module__.startswith("optinet.")
-
-
 def _built_in_parameters(policy: Policy) -> list[str]:
-    kinds = (kind for kind in type(policy).__mro__ if _is_built_in(kind))
+    kinds = (kind for kind in type(policy).__mro__ if is_built_in(kind))
     fields = (dataclasses.fields(kind) for kind in kinds if dataclasses.is_dataclass(kind))
     return [field.name for field in next(fields, ())]
 

@@ -60,7 +60,7 @@ class Monitor(_View):
         No report is skipped while a process waits for one, so the run is slower meanwhile.
         """
         self._network.skipper.stop_skipping()
-        return self._network.wait_for(self._network.controller.reported)
+        return self._network.controller.reported.next()
 
 
 @dataclass(frozen=True)

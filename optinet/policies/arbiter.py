@@ -10,11 +10,10 @@ class Arbiter(NamedTuple):
     """It stands in for a policy on the next reports of a crossbar, and makes the same choices.
 
     `choose(memory, queues, turn, schedule)` is a kernel that turns `schedule` from the last order
-    into the next one. `turn` counts the reports from 0, and there are at most `turns` of them.
+    into the next one. `turn` counts the reports from 0.
     """
 
     choose: Callable[[Any, Weights, int, Schedule], Any]
     memory: Any
-    turns: int
     hand_back: Callable[[int], None] = lambda turns: None
     """It is told how many turns were taken, before the policy decides again."""

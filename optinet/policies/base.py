@@ -176,6 +176,10 @@ def new_orders(decision: Decision, current: Schedule) -> list[tuple[int, Schedul
     return orders
 
 
+def is_built_in(kind: type) -> bool:
+    return kind.__module__.startswith("optinet.")
+
+
 class Policy:
     """The base class of all policies, which read reports and choose schedules.
 
@@ -207,8 +211,7 @@ class Policy:
         for promise in _PROMISES:
             if not any(promise in vars(kind) for kind in parents[: decider + 1]):
                 setattr(cls, promise, getattr(Policy, promise))
-        is_built_in = cls.__module__.startswith("optinet.")
-        is_compiled = is_built_in and cls._arbiter is not Policy._arbiter
+        is_compiled = is_built_in(cls) and cls._arbiter is not Policy._arbiter
         cls._arbitrated = (cls.decide,) if is_compiled else ()
 
     def __post_init__(self) -> None:

@@ -75,7 +75,7 @@ class ISlip(Policy):
         return "iSLIP changes its matching every slot, so it needs a reconfiguration delay of 0."
 
     def _arbiter(self, ceiling: Queues, slot: int, turns: int) -> Arbiter:
-        return Arbiter(_match, self._memory, turns)
+        return Arbiter(_match, self._memory)
 
 
 @hot_kernel

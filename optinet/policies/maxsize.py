@@ -42,7 +42,7 @@ class MaxSize(Policy):
         first, index = divmod(slot // self.context.monitor_period, self._batch_size)
         batches = range(first, first + (index + turns - 1) // self._batch_size + 1)
         noise = np.concatenate([self._noise(batch) for batch in batches])[index:]
-        return Arbiter(_largest, (work, noise, np.empty_like(ceiling)), turns)
+        return Arbiter(_largest, (work, noise, np.empty_like(ceiling)))
 
     def _noise(self, batch: int) -> NDArray[np.uint32]:
         """Drawn from the reports' numbers, so that skipping a report changes no later draw."""

@@ -59,7 +59,7 @@ class MaxWeight(Policy):
 
     def _arbiter(self, ceiling: Queues, slot: int, turns: int) -> Arbiter | None:
         work = workspace_for(self.context, ceiling.max()) if self.weighing is None else None
-        return None if work is None else Arbiter(_heaviest, work, turns)
+        return None if work is None else Arbiter(_heaviest, work)
 
     def _weigh(self, queues: Queues) -> Weights:
         if self.f is not None:
@@ -106,7 +106,7 @@ class Pipelined(Policy):
             self._pipeline = deque((slots[row], proposals[row]) for row in rows)
             self._proposal = proposals[taken - 1] if taken else self._proposal
 
-        return Arbiter(_heaviest_earlier, (work, proposals, len(waiting)), turns, hand_back)
+        return Arbiter(_heaviest_earlier, (work, proposals, len(waiting)), hand_back)
 
 
 def workspace_for(context: Context, largest: int) -> Workspace | None:

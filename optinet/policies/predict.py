@@ -117,9 +117,7 @@ class Predict(Policy):
         return report.row_slots.astype(np.int64)
 
     def _for_each_row(self, slot: int) -> Slots:
-        slots = np.empty(len(self._rates), dtype=np.int64)
-        slots.fill(slot)
-        return slots
+        return np.full(len(self._rates), slot, dtype=np.int64)
 
     def _learn(self, report: Report) -> None:
         """Count the arrivals since the last order at each VOQ that cannot have run dry."""

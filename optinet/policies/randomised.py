@@ -67,7 +67,7 @@ class PickAndCompare(Policy, ABC):
             batches.append(self.more_challengers())
         self._challengers, self._proposal = np.concatenate(batches), self._proposal.copy()
         memory = self._challengers, self._topology.allowed, self._proposal
-        return Arbiter(_keep_heavier, memory, turns, partial(setattr, self, "_next"))
+        return Arbiter(_keep_heavier, memory, partial(setattr, self, "_next"))
 
 
 @dataclass

@@ -49,9 +49,8 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         raise InputError("summarise: give the table from optinet.sweep, or from optinet.load_sweep")
     keys = key_columns(runs)
     runs = runs.reset_index(drop=True)
-    if "flows_unfinished" in runs and not _lower_bound_columns(
-        runs
-    ):  # As optinet 1.0.0 wrote them.
+    # A table from optinet 1.0.0 has no such column.
+    if "flows_unfinished" in runs and not _lower_bound_columns(runs):
         runs["fct_is_lower_bound"] = runs["flows_unfinished"].dropna() > 0
     points = runs.groupby(keys or (lambda _: 0), sort=False, dropna=False).ngroup()
     others = runs.drop(

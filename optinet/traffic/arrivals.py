@@ -133,7 +133,7 @@ def _at_most_one(rate: float, holder: str) -> None:
 
 def _offsets(counts: Integers | Outcomes) -> Integers:
     offsets = np.zeros(len(counts) + 1, dtype=np.int64)
-    offsets[1:] = counts  # A sum that also converts its terms is ten times slower.
+    offsets[1:] = counts  # A sum that also converts its terms is slower.
     return offsets.cumsum(out=offsets)
 
 
