@@ -14,7 +14,7 @@ _HOMES = {
     "sweep": "sweeps.grid",
     "search": "sweeps.threshold",
     "load_sweep": "results.summary",
-    "explore": "experiment.explore",
+    "explore": "plots.explore",
     "summarise": "results.summary",
     "capacity": "experiment.capacity",
     "Workload": "traffic.closed_loop.workload",
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from optinet.experiment.capacity import capacity as capacity
     from optinet.experiment.emulation import Emulation as Emulation
     from optinet.experiment.emulation import run as run
-    from optinet.experiment.explore import explore as explore
+    from optinet.plots.explore import explore as explore
     from optinet.policies import Plan as Plan
     from optinet.policies import Policy as Policy
     from optinet.policies import Report as Report

@@ -8,8 +8,8 @@ import simpy
 from optinet.emulator.network import Network
 from optinet.emulator.queues.state import NEVER, Records
 from optinet.emulator.queues.voqs import delivered
-from optinet.experiment.player import Player
-from optinet.experiment.timeline import MAX_STRETCHES, Timeline
+from optinet.emulator.timeline import MAX_STRETCHES, Timeline
+from optinet.emulator.workload import WorkloadRunner
 from optinet.scenario.build.setup import Setup
 from optinet.traffic.block import FlowSizes, Integers
 from optinet.traffic.bound import Ports, earliest_end
@@ -23,7 +23,7 @@ class FiniteTraffic:
     def __init__(self, setup: Setup, network: Network) -> None:
         self._setup, self._network = setup, network
         self._numbers = {name: number for number, name in enumerate(setup.sources)}
-        self._players: dict[str, Player] = {}
+        self._runners: dict[str, WorkloadRunner] = {}
         trace = setup.finite.get("trace")
         self._trace = trace if isinstance(trace, TraceTraffic) else None
         self._awaited_rows: list[int] | None = None
@@ -33,7 +33,9 @@ class FiniteTraffic:
         for name, work in setup.finite.items():
             if isinstance(work, PlacedTasks):
                 self._timeline = self._timeline or Timeline(len(network.tors), len(network.planes))
-                self._players[name] = Player(work, network, self._numbers[name], self._timeline)
+                self._runners[name] = WorkloadRunner(
+                    work, network, self._numbers[name], self._timeline
+                )
         if self._timeline:
             network.switching.listeners.append(partial(self._note_circuits, self._timeline))
 
@@ -44,20 +46,20 @@ class FiniteTraffic:
 
     def next_stop(self) -> int | simpy.Event | None:
         """A slot or an event before which the work cannot end. None if it has ended."""
-        for player in self._players.values():
-            if not player.ended.triggered:
-                return player.ended
+        for runner in self._runners.values():
+            if not runner.ended.triggered:
+                return runner.ended
         return self._next_delivery(self._trace) if self._trace else None
 
     @property
     def busy_until(self) -> int:
         """A slot until which the work has a reason to wait, even if no packet moves."""
-        ends = [player.busy_until for player in self._players.values()]
+        ends = [runner.busy_until for runner in self._runners.values()]
         return max([*ends, self._trace.end if self._trace else 0])
 
     def milestone(self, previous: tuple[int, ...]) -> tuple[int, ...]:
         """Numbers that change whenever a task finishes, or a waiting flow moves up in its VOQ."""
-        tasks_left = sum(player.unfinished for player in self._players.values())
+        tasks_left = sum(runner.unfinished for runner in self._runners.values())
         if previous[:1] != (tasks_left,):
             return (tasks_left,)  # That shows a change, and spares a pass over all the flows.
         departed = self._network.voqs.ledger("departed")[self._waiting_voqs()]
@@ -98,7 +100,7 @@ class FiniteTraffic:
         source, now = self._setup.finite[name], self._network.voqs.now
         if isinstance(source, TraceTraffic):
             return source.flows_from(now)
-        tasks = self._players[name].unsent(now)
+        tasks = self._runners[name].unsent(now)
         rows = [(source.packets(task), task.size, task.coflow) for task in tasks]
         return FlowSizes(*np.array(rows, dtype=np.int64).reshape(-1, 3).T)
 
@@ -109,9 +111,9 @@ class FiniteTraffic:
 
     def notes(self) -> list[str]:
         notes = []
-        for name, player in self._players.items():
-            if player.end is None:
-                notes.append(f"The {name} did not finish, so there is no makespan: {player.why()}.")
+        for name, runner in self._runners.items():
+            if runner.end is None:
+                notes.append(f"The {name} did not finish, so there is no makespan: {runner.why()}.")
         if self._trace and self._flows("trace")["dropped"].any():
             notes.append("Packets of the trace were dropped, so there is no makespan.")
         if self._trace and (count := len(self.unstarted("trace").bytes)):
@@ -131,7 +133,7 @@ class FiniteTraffic:
 
     def _makespan(self) -> int | None:
         """The last slot of the work, or None if some of it has not finished."""
-        ends = [player.end for player in self._players.values()]
+        ends = [runner.end for runner in self._runners.values()]
         if self._trace:
             flows = self._flows("trace")
             is_whole = delivered(flows).sum() == self._trace.flows_from(0).packets.sum()

@@ -8,12 +8,12 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from optinet.emulator.network import Network
-from optinet.experiment.timeline import Timeline
+from optinet.emulator.timeline import Timeline
 from optinet.traffic.closed_loop.mailbox import Mailbox
 from optinet.traffic.closed_loop.tasks import ANY, Countdown, PlacedTasks, Task
 
 
-class Player:
+class WorkloadRunner:
     """Starts each task when it is ready. Its flows carry the number `source`."""
 
     def __init__(

@@ -7,21 +7,22 @@ from typing import Annotated, Any
 from matplotlib.figure import Figure
 from pydantic import Field
 
+import optinet
 from optinet.errors import InputError
-from optinet.experiment.emulation import run
 from optinet.plots import style
 from optinet.plots.times import TimeUnit
 from optinet.plots.wording import axis_label
 from optinet.results.display import number
 from optinet.results.result import Result
-from optinet.scenario.check import Scenario
 from optinet.validation import Number, checked
 
 Settings = dict[str, str]
 """The label that each slider shows."""
 
 
-def explore(scenario: Scenario, vary: Mapping[str, Iterable[Any]], *, most_queue: float) -> Any:
+def explore(
+    scenario: "optinet.Scenario", vary: Mapping[str, Iterable[Any]], *, most_queue: float
+) -> Any:
     """Return a notebook widget with a slider for each key of `vary`, over that key's values.
 
     The values are a list or a dict of {label: value}, and a slider starts at the first. Each move
@@ -45,7 +46,9 @@ def explore(scenario: Scenario, vary: Mapping[str, Iterable[Any]], *, most_queue
 
     def run_as_set() -> tuple[Settings, Result]:
         labels = {key: slider.value for key, slider in sliders.items()}
-        return labels, run(scenario.replace({key: choices[key][labels[key]] for key in labels}))
+        return labels, optinet.run(
+            scenario.replace({key: choices[key][labels[key]] for key in labels})
+        )
 
     def redraw(_: object) -> None:
         status.value = "Running…"

@@ -5,7 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import optinet
-from optinet.experiment.explore import explore
+from optinet.plots.explore import explore
 
 SCENARIO = optinet.Scenario(tors=4, reconfiguration_delay=20, duration=3000)
 
