@@ -32,6 +32,7 @@ class Keys:
     max_duration: Time = _key("", 50_000_000, free=True)
     precision: Annotated[Number, Field(gt=0, lt=1)] = _key("", 0.02)
     warmup: Time = _key("", "auto", free=True)
+    drain: Switch = _key("", False)
 
     tors: Annotated[int, Field(strict=True, ge=2, le=MAX_TORS)] = _key("network", 100)
     bandwidth: str = _key("network", "100 Gbps", free=True)
@@ -146,7 +147,7 @@ LATER_NAMES = frozenset(
         *("planes", "monitor_jitter", "monitor_loss", "compute_jitter", "matrix_format"),
         *("time_unit", "incast_senders", "incast_size", "incast_period", "collective"),
         *("size", "ranks", "steps", "compute_time", "jobs"),
-        *("workload", "placement", "start", "tuning_range"),
+        *("workload", "placement", "start", "tuning_range", "drain"),
     ]
 )
 """Short names added since 1.0.0. A policy's own parameter of such a name keeps its meaning."""
