@@ -1,11 +1,11 @@
 """From a network, as it stands, to a result."""
 
+import dataclasses
 import operator
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from optinet import __version__
 from optinet.emulator.fabric import MAX_LOGGED
@@ -15,8 +15,9 @@ from optinet.emulator.recorder import Reading
 from optinet.experiment import tables
 from optinet.experiment.finite import FiniteTraffic
 from optinet.experiment.judge import Judgement
+from optinet.results import completion
 from optinet.results.result import Result
-from optinet.scenario.build.setup import Setup
+from optinet.scenario.build.setup import NO_EFFECT, Setup
 from optinet.scenario.keys import Keys
 
 
@@ -29,11 +30,12 @@ def collect(
     port_slots = setup.topology.tors * measured.slot
     delays, flows = tables.delays(start, end), tables.flows(network, setup, finite, total.slot)
     delay_slots = float((end.delay_slots - start.delay_slots).sum())
-    p99 = _p99(delays["delay_slots"], delays["packets"])
+    p99 = completion.percentile(99, delays["delay_slots"], delays["packets"])
     scenario = setup.scenario.to_dict()
     scenario["network"]["tors"] = setup.topology.tors
     finite_tables = finite.tables()
-    notes = [judgement.reason, *notes, *finite.notes(), _lower_bound_note(flows, judgement.warmup)]
+    notes = [judgement.reason, *notes, *finite.notes()]
+    notes += _flow_notes(flows, setup, judgement.warmup, total.slot)
     notes += [_no_relaying_note(network, setup), *_limits_reached(total, p99, setup), *setup.notes]
     return Result(
         mean_queue=measured.queue_slots / measured.slot / setup.voq_count,
@@ -53,7 +55,8 @@ def collect(
         slot_us=setup.times.clock.slot_us,
         extras=_extras(network, setup)
         | finite.extras()
-        | _flow_totals(flows, setup, judgement.warmup),
+        | _completion_times(flows, setup, judgement.warmup)
+        | _byte_totals(flows, setup),
         notes=tuple(note for note in [*notes, *setup.topology.notes()] if note),
         names=tuple(map(_plain_name, setup.topology.names)),
         scenario=scenario,
@@ -70,12 +73,22 @@ def collect(
     )
 
 
-def _p99(ascending: Any, counts: Any) -> int | None:
-    """The least value that 99 % of the counts do not exceed."""
-    if not len(ascending):
-        return None
-    cumulative = np.cumsum(counts)
-    return int(ascending[np.searchsorted(cumulative, -(-99 * int(cumulative[-1]) // 100))])
+def with_later_flows(
+    at_end: Result, later: tables.Columns, setup: Setup, now: int, ending: str
+) -> Result:
+    """The result `at_end`, with its flows as they are in the `later` table of slot `now`."""
+    before, warmup = dict(at_end._tables["flows"]), at_end.warmup_slots
+    flows = {name: column[: len(before["bytes"])] for name, column in later.items()}
+    flows["coflow_started"] = before["coflow_started"]  # Later flows are not in the result.
+    outdated = _flow_notes(before, setup, warmup, at_end.slots)
+    notes = [note for note in at_end.notes if note not in outdated]
+    notes += [ending, *_flow_notes(flows, setup, warmup, now)]
+    return dataclasses.replace(
+        at_end,
+        extras={**at_end.extras, **_completion_times(flows, setup, warmup)},
+        notes=tuple(filter(None, dict.fromkeys(notes))),
+        _tables={**at_end._tables, "flows": flows},
+    )
 
 
 def _extras(network: Network, setup: Setup) -> dict[str, Any]:
@@ -108,47 +121,62 @@ def _no_relaying_note(network: Network, setup: Setup) -> str:
     )
 
 
-def _flow_totals(flows: tables.Columns, setup: Setup, warmup: int) -> dict[str, Any]:
+def _completion_times(flows: tables.Columns, setup: Setup, warmup: int) -> dict[str, Any]:
     if not len(flows["bytes"]) and not setup.has_flows:
         return {}
-    is_measured = flows["start_slot"] >= warmup
+    sources = [name for name in setup.sources if name != "background" or not setup.has_packets]
+    sources += ["injected"] if "injected" in flows["source"] else []
+    return completion.fields(flows, warmup, sources if len({*sources, *setup.sources}) > 1 else [])
+
+
+def _byte_totals(flows: tables.Columns, setup: Setup) -> dict[str, int]:
+    if not len(flows["bytes"]) and not setup.has_flows:
+        return {}
     arrived, delivered, dropped = (
         int(flows[column].sum()) for column in ("bytes", "bytes_delivered", "bytes_dropped")
     )
-    totals = {
-        "flows": len(flows["bytes"]),
-        "flows_unfinished": int(np.count_nonzero(~flows["finished"])),
-        **_completion_times(flows, is_measured),
+    return {
         "bytes_arrived": arrived,
         "bytes_delivered": delivered,
         "bytes_dropped": dropped,
         "bytes_waiting": arrived - delivered - dropped,
     }
-    sources = [name for name in setup.sources if name != "background" or not setup.has_packets]
-    sources += ["injected"] if "injected" in flows["source"] else []
-    for source in sources if len({*sources, *setup.sources}) > 1 else ():
-        times = _completion_times(flows, is_measured & (flows["source"] == source))
-        totals |= {f"{source}_{name}": value for name, value in times.items()}
-    return totals
 
 
-def _completion_times(flows: tables.Columns, chosen: NDArray[np.bool_]) -> dict[str, Any]:
-    fct = np.sort(flows["fct_slots"][chosen])
-    return {
-        "mean_fct_slots": float(fct.mean()) if len(fct) else None,
-        "p99_fct_slots": _p99(fct, np.ones_like(fct)),
-        "fct_is_lower_bound": not flows["finished"][chosen].all(),
-    }
+def _flow_notes(flows: tables.Columns, setup: Setup, warmup: int, now: int) -> list[str]:
+    """What the completion times leave out, when the flows have been followed up to slot `now`."""
+    if not len(flows["bytes"]):
+        return [f"{NO_EFFECT} drain."] if setup.scenario.drain and not setup.has_flows else []
+    measured, notes = completion.is_measured(flows, warmup), []
+    if waiting := np.count_nonzero(measured & ~flows["finished"]):
+        notes.append(
+            f"The completion times are lower bounds: {waiting:,} of the {measured.sum():,} "
+            "measured flows have not finished, and count with their time so far. "
+            + _how_to_finish(setup, now)
+        )
+    if not flows["coflow_started"][measured].all():
+        notes.append(
+            "Some flows of a coflow had not started by the end, so its completion time is a lower "
+            "bound. Raise duration to include them, because drain does not."
+        )
+    if lost := np.count_nonzero(flows["lost"]):
+        notes.append(
+            f"Flows that lost packets at a full queue, and are in no completion time: {lost:,} of "
+            f"{len(measured):,}. Raise network.queue_limit to keep them."
+        )
+    return notes
 
 
-def _lower_bound_note(flows: tables.Columns, warmup: int) -> str:
-    finished = flows["finished"][flows["start_slot"] >= warmup]
-    if finished.all():
-        return ""
-    return (
-        f"The mean and p99 completion times are lower bounds: {np.count_nonzero(~finished):,} of "
-        f"the {len(finished):,} measured flows have not finished, and count with their time so far."
-    )
+def _how_to_finish(setup: Setup, now: int) -> str:
+    cap = setup.times.max_duration
+    if now >= cap:
+        return (
+            f"With drain = true they are followed up to max_duration ({cap:,} slots), so set that "
+            "well above the duration."
+        )
+    if setup.scenario.drain:
+        return "With drain = true they are followed once run() has reached the run's end."
+    return "Set drain = true to follow them until they finish."
 
 
 def _limits_reached(total: Reading, p99: int | None, setup: Setup) -> list[str]:

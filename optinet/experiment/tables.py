@@ -11,6 +11,7 @@ from optinet.emulator.queues import histogram
 from optinet.emulator.queues.voqs import delivered
 from optinet.emulator.recorder import Checkpoint
 from optinet.experiment.finite import FiniteTraffic
+from optinet.results.completion import without_times
 from optinet.scenario.build.setup import Setup
 from optinet.traffic.block import NO_COFLOW
 
@@ -83,10 +84,10 @@ def links(network: Network, setup: Setup, slots: int) -> Columns:
 
 def flows(network: Network, setup: Setup, finite: FiniteTraffic, slots: int) -> Columns:
     rows, packet_bytes = network.voqs.flows(), setup.times.packet_bytes
-    finished = delivered(rows) == rows["packets"]
+    finished, lost = delivered(rows) == rows["packets"], rows["dropped"] > 0
     links = setup.service.planes + bool(setup.service.packet_switch and setup.service.planes > 1)
     so_far = np.maximum(slots - rows["start"], -(-rows["packets"] // links))
-    fct = np.where(finished, rows["finish"] - rows["start"], so_far)
+    fct = without_times(np.where(finished, rows["finish"] - rows["start"], so_far), lost)
     # The last packet, which may be short, is the last to be sent and the first to be dropped.
     admitted = np.minimum((rows["packets"] - rows["dropped"]) * packet_bytes, rows["bytes"])
     sent = delivered(rows) * packet_bytes
@@ -104,6 +105,7 @@ def flows(network: Network, setup: Setup, finite: FiniteTraffic, slots: int) -> 
         "bytes_delivered": np.minimum(sent, admitted),
         "bytes_dropped": rows["bytes"] - admitted,
         "source": np.array([*setup.sources, "injected"], dtype=object)[rows["source"]],
+        "lost": lost,
     }
 
 

@@ -5,8 +5,16 @@ import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+from optinet.results.completion import FCT_FIELD, SIZE_GROUPS, is_lower_bound
+
 Rows = Sequence[tuple[str, str]]
-_MEAN_FCT = "mean_fct_slots"
+_FLOW_LABELS = {
+    "mean_fct_slots": "mean completion",
+    "p99_fct_slots": "p99 completion",
+    "short_median_fct_slots": "  under 100 kB, median",
+    "short_p99_fct_slots": "  under 100 kB, p99",
+    "long_mean_fct_slots": "  over 10 MB, mean",
+}
 
 
 def result_rows(record: Mapping[str, Any]) -> Rows:
@@ -44,15 +52,20 @@ def result_rows(record: Mapping[str, Any]) -> Rows:
 
 
 def _flow_rows(record: Mapping[str, Any], time: Callable[[float | None], str]) -> Rows:
-    """The completion times of all flows, and then those of each source if there are several."""
-    unfinished = record["flows_unfinished"]
-    rows = [("flows", f"{record['flows']:,}, of which {unfinished:,} unfinished")]
-    for prefix in (key.removesuffix(_MEAN_FCT) for key in record if key.endswith(_MEAN_FCT)):
-        # A result saved by version 1.0 has only the count of unfinished flows.
-        bound = "at least " if record.get(f"{prefix}fct_is_lower_bound", unfinished) else ""
-        for statistic in "mean", "p99":
-            label = f"  {prefix[:-1]}, {statistic}" if prefix else f"{statistic} completion"
-            rows.append((label, bound + time(record[f"{prefix}{statistic}_fct_slots"])))
+    """The completion times of all flows, of short and long ones, of each source, and of coflows."""
+    lost = f", {record['flows_lost']:,} of them lost" if record.get("flows_lost") else ""
+    rows = [
+        ("flows", f"{record['flows']:,}, of which {record['flows_unfinished']:,} unfinished{lost}")
+    ]
+    labels = dict(_FLOW_LABELS)
+    for field in filter(None, map(FCT_FIELD.fullmatch, record)):
+        if field["group"] not in (None, *SIZE_GROUPS) and field["statistic"] != "median":
+            labels[field[0]] = f"  {field['group']}, {field['statistic']}"
+    labels |= {"mean_slowdown": "mean slowdown", "mean_cct_slots": "mean coflow completion"}
+    for name, label in labels.items():
+        if (value := record.get(name)) is not None or name == "mean_fct_slots":
+            text = time(value) if name.endswith("_slots") else number(record[name])
+            rows.append((label, f"at least {text}" if is_lower_bound(record, name) else text))
     return rows
 
 

@@ -147,7 +147,10 @@ class Result:
 
     @cached_property
     def flows(self) -> "pd.DataFrame":
-        """A row for each flow. If it has not `finished`, its `fct_slots` is its time so far."""
+        """A row for each flow.
+
+        If it has not `finished`, its `fct_slots` is its time so far, or NaN if it is `lost`.
+        """
         return self._frame("flows")
 
     @cached_property

@@ -22,7 +22,7 @@ OPTIONAL_TABLES = ("timeline", "time_split")
 """Only some runs have these, and none that optinet 1.0.0 saved."""
 TOR_COLUMNS = ("src", "dst", "tor")
 _NODE_COLUMNS = ("from", "to")
-_TRUTH_COLUMNS = ("finished", "coflow_started")
+_TRUTH_COLUMNS = ("finished", "coflow_started", "lost")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _DRAFT = ".optinet-draft-"
 
