@@ -11,7 +11,7 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from optinet.emulator.events import Alarm, Phase, SlotClock
-from optinet.emulator.queues.state import NEVER, NONE
+from optinet.emulator.queues.state import NEVER
 from optinet.emulator.queues.voqs import Voqs
 from optinet.topology.base import Topology
 
@@ -27,7 +27,7 @@ class Flow:
     dropped: int
     """How many of its packets found their VOQ full."""
     fct_slots: int | None
-    """The slots from its start to its last departure, or None if every packet was dropped."""
+    """The slots from its start to its last departure, or None if it lost a packet."""
 
 
 class Tor:
@@ -170,4 +170,4 @@ class Tor:
 
     def _ended(self, row: int) -> Flow:
         _, start, packets, *_, dropped, _, finish = self._voqs.state.flows.item(row)
-        return Flow(start, packets, dropped, None if finish == NONE else finish - start)
+        return Flow(start, packets, dropped, None if dropped else finish - start)

@@ -15,6 +15,7 @@ from optinet.emulator.queues.voqs import OutOfRoom
 from optinet.errors import InputError, suggest
 from optinet.experiment import forecast, views
 from optinet.experiment.collect import collect
+from optinet.experiment.drain import Drain
 from optinet.experiment.finite import FiniteTraffic
 from optinet.experiment.judge import Judge
 from optinet.experiment.running_policy import RunningPolicy
@@ -94,7 +95,8 @@ class Emulation:
         self.planes = tuple(views.Plane(network, plane) for plane in range(self.scenario.planes))
         self._judge = Judge(setup, network)
         self._finite = FiniteTraffic(setup, network)
-        self._stopper = Stopper(setup, network, self._judge, self._finite)
+        self._drain = Drain(setup, network, self._finite, self._collect)
+        self._stopper = Stopper(setup, network, self._judge, self._finite, self._drain)
         network.clock.start(self._play_failures(failures))
         self._stepper = Stepper(network.clock)
 
@@ -137,7 +139,10 @@ class Emulation:
         if self._network.voqs.now == 0:
             raise InputError("no slot has run yet, so there is no result; call run() first")
         cut_short = "An error cut the run short." if self._is_broken else ""
-        notes = [self._ending or cut_short, self._describe_changes(), *self.policy.notes()]
+        return self._drain.result(self._ending or cut_short)
+
+    def _collect(self, ending: str) -> Result:
+        notes = [ending, self._describe_changes(), *self.policy.notes()]
         return collect(self._network, self._setup, self._finite, self._judge.judge(), notes)
 
     def slots(self, time: Time | float) -> int:

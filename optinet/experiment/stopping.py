@@ -6,6 +6,7 @@ from functools import partial
 import simpy
 
 from optinet.emulator.network import Network
+from optinet.experiment.drain import Drain
 from optinet.experiment.finite import FiniteTraffic
 from optinet.experiment.judge import Judge
 from optinet.scenario.build.setup import Setup
@@ -22,17 +23,20 @@ _STALL_SLOTS = 1_000_000
 class Stopper:
     """Follows a run's rule through the user's steps, so that they do not move its end."""
 
-    def __init__(self, setup: Setup, network: Network, judge: Judge, finite: FiniteTraffic) -> None:
+    def __init__(
+        self, setup: Setup, network: Network, judge: Judge, finite: FiniteTraffic, drain: Drain
+    ) -> None:
         self._new_rule = partial(_stops, setup, network, judge, finite)
-        self._env, self._judge = network.env, judge
+        self._env, self._judge, self._drain = network.env, judge, drain
         self._rule: Stops | None = self._new_rule()
         self._stop: int | simpy.Event | None = None
         self._ended_at, self.note = 0, ""
 
     def stops(self, until: int | None) -> Iterator[int | simpy.Event]:
         """The slots to run to, one after another: up to `until`, or else to the rule's end."""
-        has_gone_on = self._env.now > self._ended_at or self._judge.changes[-1] == self._ended_at
-        if until is None and self._rule is None and has_gone_on:
+        has_gone_on = self._env.now > self._ended_at and not self._drain.holds_result
+        has_changed = self._judge.changes[-1] == self._env.now
+        if until is None and self._rule is None and (has_gone_on or has_changed):
             self._rule = self._new_rule()  # The user has gone past the end, and wants another.
         while self._rule is not None:
             try:
@@ -44,8 +48,7 @@ class Stopper:
                 break
             yield self._stop
             self._stop = None
-        if until is not None:
-            yield until
+        yield from self._drain.stops(self.note) if until is None else [until]
 
 
 def _stops(setup: Setup, network: Network, judge: Judge, finite: FiniteTraffic) -> Stops:
