@@ -1,18 +1,20 @@
-"""Compilation of the array-only kernels."""
+"""Compilation of the array-only kernels. With NUMBA_DISABLE_JIT=1 they run as plain Python."""
 
 import pickle
 import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core.dispatcher import Dispatcher
 from numba.core.serialize import dumps
-from numba.extending import intrinsic
+from numba.extending import intrinsic, is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -48,6 +50,8 @@ def specialised(function: Function) -> Function:
     For a call in every slot, on tuples and records, the check costs more than the work. Every
     later call must pass exactly the same types.
     """
+    if not is_jitted(function):
+        return function
     compiled = None
 
     def call(*arguments: Any) -> Any:
@@ -64,9 +68,15 @@ def pointer_to(function: Function, *arguments: Any) -> Function:
 
     The caller then holds no copy of its code, and so is much quicker to compile.
     """
+    if not is_jitted(function):
+        return function
     types, dispatcher = tuple(map(numba.typeof, arguments)), cast(Any, function)
     dispatcher.compile(types)
     return cast(Function, numba.types.CompileResultWAP(dispatcher.overloads[types]))
+
+
+def _intrinsic(typed: Callable[..., Any], in_python: Function) -> Function:
+    return in_python if numba.config.DISABLE_JIT else cast(Function, intrinsic(typed))
 
 
 def _prefetch(_: Any, array: Any, index: Any) -> Any:
@@ -81,7 +91,7 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
     return numba.void(array, numba.int64), generate
 
 
-prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)
+prefetch: Callable[[Any, int], None] = _intrinsic(_prefetch, lambda array, index: None)
 """In a kernel, ask the processor to load `array[index]` into its cache. Any index is safe."""
 
 
@@ -92,11 +102,17 @@ def _trailing_zeros(_: Any, word: Any) -> Any:
     return numba.int64(numba.int64), generate
 
 
-trailing_zeros: Callable[[int], int] = intrinsic(_trailing_zeros)
+def _lowest_bit(word: int) -> int:
+    return (int(word) & -int(word)).bit_length() - 1
+
+
+trailing_zeros: Callable[[int], int] = _intrinsic(_trailing_zeros, _lowest_bit)
 """In a kernel, the position of the lowest bit of a word that is set."""
 
 
 def _compile(function: Function, **options: bool) -> Function:
+    if numba.config.DISABLE_JIT:
+        return function if "no_cpython_wrapper" in options else _interpreted(function)
     try:
         compiled = numba.njit(function, cache=True, error_model="numpy", **options)
     except RuntimeError:  # Neither the install nor the home folder is writable.
@@ -104,6 +120,22 @@ def _compile(function: Function, **options: bool) -> Function:
     with suppress(AttributeError):  # There is no cache, or numba has rearranged its own.
         compiled._cache._cache_file = _CheckedCache(compiled._cache._cache_file, function)
     return cast(Function, compiled)
+
+
+def _interpreted(function: Function) -> Function:
+    """Like compiled code, it wraps round without a warning, and returns Python's own numbers."""
+
+    def unboxed(value: Any) -> Any:
+        if type(value) is tuple:
+            return tuple(map(unboxed, value))
+        return value.item() if isinstance(value, np.number | np.bool_) else value
+
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return unboxed(function(*arguments, **keywords))
+
+    return cast(Function, call)
 
 
 class _CheckedCache:
