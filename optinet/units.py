@@ -53,6 +53,14 @@ def whole_bytes(value: object) -> int:
     return int(size)
 
 
+def whole_packets(size: str, packet_bytes: int) -> int:
+    """How many packets fit in a size such as "1 MB". It needs its unit, or it could be a count."""
+    room = _positive(size, BYTES, 'a size; give a number of packets, or a size like "1 MB"')
+    if room < packet_bytes:
+        raise InputError(f"{size!r} holds no packet of {packet_bytes:,} B; give a larger size")
+    return room // packet_bytes
+
+
 @dataclass(frozen=True)
 class Clock:
     """Converts between times and slots. One slot sends one packet."""

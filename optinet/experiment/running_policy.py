@@ -10,6 +10,7 @@ from optinet.errors import InputError
 from optinet.policies.base import Context, Policy, is_built_in
 from optinet.policies.predict import Predict
 from optinet.scenario.build.setup import Setup
+from optinet.scenario.policy import chosen, predicting
 from optinet.validation import blaming
 
 
@@ -17,7 +18,7 @@ class RunningPolicy:
     def __init__(self, setup: Setup, on_change: Callable[[str], None]) -> None:
         self._setup, self._on_change = setup, on_change
         self.network: Network | None = None
-        self.copies = [setup.scenario._new_policy() for _ in range(setup.scenario.planes)]
+        self.copies = setup.policies
         self._contexts = self._start(self.copies)
 
     def replace(self, choice: Any) -> None:
@@ -27,12 +28,10 @@ class RunningPolicy:
         self.network.skipper.stop_arbitrating()
         with blaming("policy"):
             if isinstance(choice, Policy):
-                first = choice
-                if scenario.predict and not isinstance(first, Predict):
-                    first = Predict(first, scenario.assumed_delay)
+                first = predicting(choice, scenario)
                 copies = [first, *(copy.deepcopy(first) for _ in self.copies[1:])]
             else:
-                copies = [scenario.replace(policy=choice)._new_policy() for _ in self.copies]
+                copies = [chosen(scenario.replace(policy=choice)) for _ in self.copies]
             self._run(copies)
         self._on_change("policy")
 

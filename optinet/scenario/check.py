@@ -2,18 +2,26 @@
 
 import os
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
 from optinet.errors import InputError
 from optinet.formats.scenario import read_scenario
-from optinet.policies.base import Policy
-from optinet.policies.predict import Predict
 from optinet.results import display
 from optinet.scenario import fabric, plugins, policy, write
-from optinet.scenario.keys import KEYS, LATER_NAMES, TRAFFIC_SOURCES, Keys, dotted, known_keys
+from optinet.scenario.keys import (
+    KEYS,
+    SHORT_NAMES,
+    TRAFFIC_SOURCES,
+    Keys,
+    applies,
+    dotted,
+    known_keys,
+)
 from optinet.scenario.read import FILE_KEYS, PLUGIN_KEYS, flatten, unknown_key
+from optinet.scenario.released import FIRST_NAMES, RELEASED_NAMES
 from optinet.scenario.times import Times
 from optinet.validation import checked
 
@@ -33,24 +41,34 @@ class Scenario(Keys):
     """The keys that were given, in dotted form."""
 
     def __init__(self, settings: Mapping[str, Any] | None = None, /, **keywords: Any) -> None:
-        given = _place_parameters(_flatten(settings, keywords, {}))
+        given = _place_parameters(_flatten(settings, keywords, {}, Path.cwd()))
         for key, declared in KEYS.items():
             if key in given:
                 if not declared.metadata["free"]:
                     given[key] = checked(key, given[key], declared.type)
                 object.__setattr__(self, declared.name, given[key])
         object.__setattr__(self, "settings", MappingProxyType(given))
+        if self.file is not None and isinstance(self.fabric, str) and self.fabric == "crossbar":
+            object.__setattr__(self, "fabric", "graph")
         for group in TRAFFIC_SOURCES:
             if len(rivals := [key for key in group if key in given]) > 1:
                 raise InputError(f"{rivals[1]}: {rivals[0]} is given too; keep one of them")
-        Times(self)
-        self._new_policy()
+        Times(self).check()
+        write.queue_limit(self)
+        policy.chosen(self)
+
+    @cached_property
+    def tors(self) -> int:
+        """The number of ToRs. If a graph, a matrix or a trace sets it, that is read to find out."""
+        from optinet.scenario.build.inputs import Inputs
+
+        return Inputs(self, Times(self), []).count_tors()
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Scenario":
         """Read a TOML scenario file. The paths in it are relative to the file."""
         file = Path(path)
-        return cls(flatten(read_scenario(file), file.absolute().parent))
+        return cls(_flatten(read_scenario(file), {}, {}, file.absolute().parent))
 
     def replace(self, settings: Mapping[str, Any] | None = None, /, **keywords: Any) -> "Scenario":
         """Return a copy with some keys changed. The value None restores a key's default.
@@ -60,29 +78,24 @@ class Scenario(Keys):
         the scenario has several sources already, a new one replaces only that of its own kind.
         A pattern or a matrix never replaces a collective or a workload, but is added to it.
         """
-        changes = _flatten(settings, keywords, self.settings)
+        changes = _flatten(settings, keywords, self.settings, Path.cwd())
         kept = dict(self.settings)
         for key in _displaced_sources(kept, changes):
             kept.pop(key, None)
         if "fabric.file" in changes:
             kept.pop("fabric.kind", None)
         if changes.keys() & {"fabric.kind", "fabric.file"}:
-            for key in fabric.obsolete_keys(changes.get("fabric.kind", "graph")):
+            for key in self._keys_of_other_fabrics(changes.get("fabric.kind", "graph")):
                 kept.pop(key, None)
         if changes.keys() & {"policy.name", "policy.base"}:
             takes = policy_parameters(kept | changes)
             for name in self.options("policy").keys() - takes.keys():
                 del kept[f"policy.{name}"]
         changes = {_as_parameter(key, kept | changes): value for key, value in changes.items()}
-        return Scenario(kept | changes)
-
-    def options(self, section: str) -> dict[str, Any]:
-        """Return the parameters that were given for a `section`: "policy" or "fabric"."""
-        return {
-            key.removeprefix(f"{section}."): value
-            for key, value in self.settings.items()
-            if key.startswith(f"{section}.") and key not in KEYS
-        }
+        new = Scenario(kept | changes)
+        stale = {key for key in kept.keys() - changes.keys() if _goes_with_its_kind(key)}
+        stale = {key for key in stale if applies(self, key) and not applies(new, key)}
+        return new.replace(dict.fromkeys(stale)) if stale else new
 
     def files(self) -> dict[str, Path]:
         """Return the files that a run reads, each under the key that names it."""
@@ -107,9 +120,13 @@ class Scenario(Keys):
     def __reduce__(self) -> tuple[Any, ...]:
         return Scenario, (dict(self.settings),)
 
-    def _new_policy(self) -> Policy:
-        chosen = policy.build(self.policy, self.options("policy"))
-        return Predict(chosen, self.assumed_delay) if self.predict else chosen
+    def _keys_of_other_fabrics(self, kind: Any) -> list[str]:
+        """The given keys that a fabric of `kind` does not take."""
+        names = self.options("fabric").keys() - fabric.defaults(kind).keys()
+        if plugins.split(kind):  # It says for itself which of a user's parameters it takes.
+            names &= {*fabric.FABRIC_PARAMETERS}
+        is_file = isinstance(kind, str) and kind == "graph"
+        return [f"fabric.{name}" for name in (names if is_file else {*names, "file"})]
 
 
 def require_scenario(scenario: object) -> None:
@@ -126,21 +143,38 @@ def policy_parameters(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def own_name(key: str, settings: Mapping[str, Any]) -> str:
     """`key`, or "policy.<key>" if the policy's parameter had that short name before a key did."""
-    return f"policy.{key}" if key in LATER_NAMES and key in policy_parameters(settings) else key
+    is_own = _is_later_name(key) and key in policy_parameters(settings)
+    return f"policy.{key}" if is_own else key
+
+
+def _is_later_name(name: str) -> bool:
+    return name in SHORT_NAMES and name not in FIRST_NAMES
+
+
+def _goes_with_its_kind(key: str) -> bool:
+    """Whether the key would be refused, and not just noted, without its kind of input."""
+    return key in KEYS and (KEYS[key].name not in RELEASED_NAMES or key.endswith("_format"))
 
 
 def _flatten(
-    settings: Mapping[str, Any] | None, keywords: Mapping[str, Any], earlier: Mapping[str, Any]
+    settings: Mapping[str, Any] | None,
+    keywords: Mapping[str, Any],
+    earlier: Mapping[str, Any],
+    folder: Path,
 ) -> dict[str, Any]:
     if not isinstance(settings, Mapping | None):
         raise InputError("give a scenario's keys by name, or read a file with Scenario.from_file")
+    # Later names wait until the policy is known, because they may be its parameters.
     parts = settings or {}, keywords
-    flat = flatten(parts[0], Path.cwd()) | flatten(parts[1], Path.cwd())
+    later = {name: part[name] for part in parts for name in part if _is_later_name(name)}
+    flat: dict[str, Any] = {}
     for part in parts:
-        for name in LATER_NAMES & part.keys():
-            if (key := own_name(name, {**earlier, **flat})) != name:
-                flat.pop(dotted(name), None)
-                flat[key] = part[name]
+        flat |= flatten({name: part[name] for name in part if name not in later}, folder)
+    for name, value in later.items():
+        key = name if f"policy.{name}" in flat else own_name(name, {**earlier, **flat})
+        if dotted(key) in flat and name not in keywords:
+            raise InputError(f"{dotted(key)}: it is given twice; keep one")
+        flat |= {key: value} if key != name else flatten({name: value}, folder)
     return flat
 
 

@@ -28,9 +28,3 @@ def defaults(kind: Any) -> dict[str, Any]:
     from optinet.fabrics import BUILDERS
 
     return parameters_of(BUILDERS[kind]) if kind in BUILDERS else {}
-
-
-def obsolete_keys(kind: Any) -> list[str]:
-    """The keys that do not apply to a fabric of `kind`."""
-    unused = [f"fabric.{name}" for name in FABRIC_PARAMETERS if name not in defaults(kind)]
-    return unused if isinstance(kind, str) and kind == "graph" else [*unused, "fabric.file"]

@@ -2,22 +2,33 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
+from optinet.scenario import plugins
 from optinet.scenario.fabric import FABRIC_PARAMETERS
+from optinet.scenario.released import RELEASED_NAMES
+from optinet.topology.base import Topology
 from optinet.units import MAX_TORS, Time
 from optinet.validation import Count, Number, Share, Switch
 
 MAX_PLANES = 32
 LoadValue = Annotated[Number, Field(ge=0, le=100)]
+Columns = str | Sequence[str] | None
 
 
-def _key(section: str, default: Any, *, free: bool = False, name: str = "") -> Any:
-    """A `free` key holds a time, a file or an object, and is checked where it is read."""
-    return field(default=default, metadata={"section": section, "free": free, "name": name})
+def _key(section: str, default: Any, *, of: str = "", free: bool = False, name: str = "") -> Any:
+    """A `free` key holds a time, a file or an object, and is checked where it is read.
+
+    A key of some kinds of traffic or fabric names them in `of`, each as a key or property that is
+    set, or as "key=value". Its default is shown only with one of them, and it goes when `replace`
+    takes them away. Whether a run uses it is not declared but observed, in `taken.py`.
+    """
+    metadata = {"section": section, "of": of.split(), "free": free, "name": name}
+    return field(default=default, metadata=metadata)
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -37,26 +48,25 @@ class Keys:
     tors: Annotated[int, Field(strict=True, ge=2, le=MAX_TORS)] = _key("network", 100)
     bandwidth: str = _key("network", "100 Gbps", free=True)
     packet_size: str | int = _key("network", "1500 B", free=True)
-    queue_limit: Annotated[int, Field(strict=True, ge=1, le=2**60)] | Literal["none"] = _key(
-        "network", 100_000
-    )
+    queue_limit: Annotated[int, Field(strict=True, ge=1, le=2**60)] | str = _key("network", 100_000)
     self_traffic: Switch = _key("network", False)
     flow_rate: str | None = _key("network", None, free=True)
     relay: Switch = _key("network", False)
-    relay_room: Annotated[Number, Field(gt=0, le=1000)] = _key("network", 1.0)
+    relay_room: Annotated[Number, Field(gt=0, le=1000)] = _key("network", 1.0, of="relay")
 
     fabric: Any = _key("fabric", "crossbar", free=True, name="kind")
     file: Any = _key("fabric", None, free=True)
-    file_format: str | None = _key("fabric", None)
+    file_format: str | None = _key("fabric", None, of="file")
+    file_columns: Columns = _key("fabric", None, of="has_links", free=True, name="columns")
     reconfiguration_delay: Time = _key("fabric", "20 us", free=True)
     reconfiguration_jitter: Any = _key("fabric", 0, free=True)
     planes: Annotated[int, Field(strict=True, ge=1, le=MAX_PLANES)] = _key("fabric", 1)
     reconfiguration: Literal["full", "partial"] = _key("fabric", "full")
     packet_switch: Share = _key("fabric", 0.0)
-    solver: Literal["auto", "exact", "fast", "greedy"] = _key("fabric", "auto")
+    solver: Literal["auto", "exact", "fast", "greedy"] = _key("fabric", "auto", of="has_graph")
     max_paths: Count | None = _key("fabric", None)
-    wavelength_continuity: Switch = _key("fabric", False)
-    circuits_attribute: str = _key("fabric", "circuits")
+    wavelength_continuity: Switch = _key("fabric", False, of="has_graph")
+    circuits_attribute: str = _key("fabric", "circuits", of="has_graph")
     failures: Sequence[Mapping[str, Any]] = _key("fabric", (), free=True)
 
     monitor_delay: Time | Sequence[Time] = _key("control", 0, free=True)
@@ -68,47 +78,68 @@ class Keys:
     compute_jitter: Any = _key("control", 0, free=True)
 
     pattern: Literal["uniform", "permutations", "log-diagonal", "diagonal", "hotspot"] = _key(
-        "traffic", "uniform"
+        "traffic", "uniform", of="has_pattern"
     )
-    count: Annotated[int, Field(strict=True, ge=1, le=10_000)] = _key("traffic", 100)
-    hot_share: Annotated[Number, Field(gt=0, le=1)] = _key("traffic", 0.5)
+    count: Annotated[int, Field(strict=True, ge=1, le=10_000)] = _key(
+        "traffic", 100, of="pattern=permutations"
+    )
+    hot_share: Annotated[Number, Field(gt=0, le=1)] = _key("traffic", 0.5, of="pattern=hotspot")
     matrix: Any = _key("traffic", None, free=True)
-    matrix_format: str | None = _key("traffic", None)
+    matrix_format: str | None = _key("traffic", None, of="has_matrix_file")
+    matrix_columns: Columns = _key("traffic", None, of="matrix")
     matrix_index: Annotated[int, Field(strict=True, ge=0)] | Literal["mean"] = _key(
-        "traffic", "mean"
+        "traffic", "mean", of="has_fixed_matrix"
     )
     matrix_period: Time | None = _key("traffic", None, free=True)
-    load: LoadValue | Literal["unscaled"] = _key("traffic", 0.6)
+    load: LoadValue | Literal["unscaled"] = _key("traffic", 0.6, of="has_background")
     load_steps: Sequence[tuple[Time, float]] = _key("traffic", (), free=True)
     arrivals: Literal["bernoulli", "port-bernoulli", "poisson", "on-off", "flows"] = _key(
-        "traffic", "bernoulli"
+        "traffic", "bernoulli", of="has_background"
     )
-    burst: Annotated[Number, Field(ge=1, le=1e9)] = _key("traffic", 16.0)
-    flow_sizes: Any = _key("traffic", "web-search", free=True)
+    burst: Annotated[Number, Field(ge=1, le=1e9)] = _key("traffic", 16.0, of="arrivals=on-off")
+    flow_sizes: Any = _key("traffic", "web-search", of="arrivals=flows", free=True)
     size_unit: Literal["bytes", "packets"] | None = _key("traffic", None)
     interpolation: Literal["linear", "steps"] | None = _key("traffic", None)
+    size_columns: Columns = _key("traffic", None, of="has_size_table")
     trace: Any = _key("traffic", None, free=True)
     format: str | None = _key("traffic", None)
+    columns: Columns = _key("traffic", None, of="trace matrix has_size_table has_links")
     time_unit: Literal["ps", "ns", "us", "ms", "s"] | None = _key("traffic", None)
-    hosts_per_tor: Count = _key("traffic", 1)
+    hosts_per_tor: Count = _key("traffic", 1, of="trace collective workload")
     window: Sequence[Time] | None = _key("traffic", None, free=True)
-    time_scale: Annotated[Number, Field(gt=0, le=1e9)] = _key("traffic", 1.0)
+    time_scale: Annotated[Number, Field(gt=0, le=1e9)] = _key("traffic", 1.0, of="trace")
+    algorithms: str | Sequence[str] = _key("traffic", (), of="trace", free=True)
+    groups: Any = _key("traffic", None, of="trace", free=True)
+    compute_rate: Annotated[Number, Field(gt=0)] | None = _key("traffic", None, of="trace")
     incast_senders: Count | None = _key("traffic", None)
-    incast_size: str | int = _key("traffic", "100 kB", free=True)
-    incast_period: Time = _key("traffic", "1 ms", free=True)
+    incast_size: str | int = _key("traffic", "100 kB", of="incast_senders", free=True)
+    incast_period: Time = _key("traffic", "1 ms", of="incast_senders", free=True)
     collective: str | None = _key("traffic", None)
-    size: str | int = _key("traffic", "100 MB", free=True)
+    size: str | int = _key("traffic", "100 MB", of="collective", free=True)
     ranks: Annotated[int, Field(strict=True, ge=2, le=10**6)] | None = _key("traffic", None)
-    steps: Count = _key("traffic", 1)
-    compute_time: Time = _key("traffic", 0, free=True)
-    jobs: Count = _key("traffic", 1)
+    steps: Count = _key("traffic", 1, of="collective")
+    compute_time: Time = _key("traffic", 0, of="collective", free=True)
+    jobs: Count = _key("traffic", 1, of="collective")
     workload: Any = _key("traffic", None, free=True)
-    placement: str | Sequence[Hashable] = _key("traffic", "packed", free=True)
-    start: Time = _key("traffic", 0, free=True)
+    placement: str | Sequence[Hashable] = _key(
+        "traffic", "packed", of="collective workload", free=True
+    )
+    start: Time = _key("traffic", 0, of="collective workload", free=True)
 
     policy: Any = _key("policy", "amw", free=True, name="name")
     predict: Switch = _key("policy", False)
     assumed_delay: Time | None = _key("policy", None, free=True)
+
+    def options(self, section: str) -> dict[str, Any]:
+        """Return the parameters that were given for a `section`: "policy" or "fabric"."""
+        # A user's own fabric may have had a parameter before a key took its name.
+        is_own = section == "fabric" and plugins.split(self.fabric)
+        return {
+            key.removeprefix(f"{section}."): value
+            for key, value in self.settings.items()
+            if key.startswith(f"{section}.")
+            and (key not in KEYS or (is_own and KEYS[key].name not in RELEASED_NAMES))
+        }
 
     @property
     def has_finite_traffic(self) -> bool:
@@ -123,6 +154,32 @@ class Keys:
     @property
     def has_flows(self) -> bool:
         return self.has_finite_traffic or bool(self.incast_senders) or self.arrivals == "flows"
+
+    @property
+    def has_pattern(self) -> bool:
+        return self.has_background and self.matrix is None
+
+    @property
+    def has_fixed_matrix(self) -> bool:
+        return self.matrix is not None and self.matrix_period is None
+
+    @property
+    def has_matrix_file(self) -> bool:
+        return isinstance(self.matrix, Path)
+
+    @property
+    def has_size_table(self) -> bool:
+        return _is_on(self, "arrivals=flows") and _is_table(self.flow_sizes)
+
+    @property
+    def has_links(self) -> bool:
+        """Whether the fabric is read from a file or a table."""
+        return self.file is not None or _is_table(self.fabric)
+
+    @property
+    def has_graph(self) -> bool:
+        """Whether the fabric is a graph, on which optinet routes the circuits."""
+        return not (_is_on(self, "fabric=crossbar") or isinstance(self.fabric, Topology))
 
 
 KEYS = MappingProxyType(
@@ -141,16 +198,21 @@ TRAFFIC_SOURCES = (
 )
 """The keys that name a source of traffic. Sources add up, but a scenario has one of each group."""
 
-LATER_NAMES = frozenset(
-    [
-        *("flow_rate", "relay", "relay_room", "file_format", "reconfiguration_jitter"),
-        *("planes", "monitor_jitter", "monitor_loss", "compute_jitter", "matrix_format"),
-        *("time_unit", "incast_senders", "incast_size", "incast_period", "collective"),
-        *("size", "ranks", "steps", "compute_time", "jobs"),
-        *("workload", "placement", "start", "tuning_range", "drain"),
-    ]
-)
-"""Short names added since 1.0.0. A policy's own parameter of such a name keeps its meaning."""
+SHORT_NAMES = {name: f"fabric.{name}" for name in FABRIC_PARAMETERS} | {
+    declared.name: key for key, declared in KEYS.items()
+}
+"""The dotted form of each key and of each parameter of a built-in fabric, by its short name."""
+
+
+def applies(keys: Keys, key: str) -> bool:
+    """Whether the scenario has a kind of traffic or fabric that `key` belongs to."""
+    kinds = KEYS[key].metadata["of"] if key in KEYS else ()
+    return not kinds or any(_is_on(keys, kind) for kind in kinds)
+
+
+def is_default(key: str, value: Any) -> bool:
+    default = KEYS[key].default if key in KEYS else None
+    return isinstance(value, bool | int | float | str) and value == default
 
 
 def known_keys(policy_parameters: Iterable[str]) -> list[str]:
@@ -161,7 +223,16 @@ def known_keys(policy_parameters: Iterable[str]) -> list[str]:
 
 def dotted(name: Hashable) -> str:
     """The dotted form of a key given by its last part alone; any other key as it is."""
-    for key, declared in KEYS.items():
-        if name == declared.name:
-            return key
-    return f"fabric.{name}" if name in FABRIC_PARAMETERS else str(name)
+    return SHORT_NAMES.get(str(name), str(name))
+
+
+def _is_on(keys: Keys, kind: str) -> bool:
+    name, _, wanted = kind.partition("=")
+    value = getattr(keys, name)
+    is_wanted = isinstance(value, str) and value == wanted
+    is_set = value is not None and value is not False
+    return (is_wanted if wanted else is_set) and applies(keys, dotted(name))
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, Path | list | tuple) or hasattr(value, "shape")

@@ -11,7 +11,9 @@ from optinet.errors import InputError
 from optinet.policies import catalogue
 from optinet.policies.adaptive import Adaptive
 from optinet.policies.base import Policy, as_policy
+from optinet.policies.predict import Predict
 from optinet.scenario import plugins
+from optinet.scenario.keys import Keys
 from optinet.validation import blaming
 
 
@@ -51,6 +53,18 @@ def build(choice: Any, options: Mapping[str, Any]) -> Policy:
         return as_policy(partial(maker, **options))
     maker = copy.deepcopy(maker)
     return as_policy(dataclasses.replace(maker, **options) if options else maker)
+
+
+def chosen(keys: Keys) -> Policy:
+    """A fresh copy of the scenario's policy."""
+    return predicting(build(keys.policy, keys.options("policy")), keys)
+
+
+def predicting(policy: Policy, keys: Keys) -> Policy:
+    """`policy` with the prediction that `keys` ask for, unless it predicts already."""
+    if isinstance(policy, Predict) or not keys.predict:
+        return policy
+    return Predict(policy, keys.assumed_delay)
 
 
 def describe(choice: Any) -> str:

@@ -18,15 +18,22 @@ from optinet.scenario.times import is_list
 from optinet.traffic.closed_loop.workload import Workload
 from optinet.traffic.flows import NAMED_SIZES
 
-FILE_KEYS = ("fabric.file", "traffic.matrix", "traffic.trace", "traffic.flow_sizes")
+FILE_KEYS = (
+    "fabric.file",
+    "traffic.matrix",
+    "traffic.trace",
+    "traffic.flow_sizes",
+    "traffic.groups",
+)
 PLUGIN_KEYS = ("policy.name", "policy.base", "fabric.kind")
+_SYNONYMS = {"fabric.file_columns": "fabric.columns"}
 
 
 def flatten(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Sections opened, short names made dotted, and paths made absolute from `folder`."""
     flat: dict[str, Any] = {}
     for name, value in _entries(settings):
-        key = dotted(name)
+        key = _SYNONYMS.get(name) or dotted(name)
         if key == "fabric.kind" and isinstance(value, os.PathLike):
             key = "fabric.file"
         if key in flat:
@@ -96,7 +103,7 @@ def _anchor(key: str, value: Any, folder: Path) -> Any:
     # Workloads, arrays and lists are copied, so that a scenario stays as it was made.
     if isinstance(value, Workload):
         return copy.copy(value)
-    return copy.deepcopy(value) if is_list(value) else value
+    return copy.deepcopy(value) if is_list(value) or type(value) is dict else value
 
 
 def _expanded(path: str | os.PathLike[str]) -> str:

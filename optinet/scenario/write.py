@@ -11,82 +11,44 @@ from typing import Any
 import numpy as np
 
 from optinet.scenario import fabric
-from optinet.scenario.keys import KEYS, SECTIONS, Keys
+from optinet.scenario.keys import KEYS, SECTIONS, Keys, applies, is_default
 from optinet.scenario.times import is_list
 from optinet.traffic.closed_loop.workload import Workload
-
-_RATE_KEYS = {"load", "load_steps", "arrivals"}
-_PLACING = ("placement", "hosts_per_tor", "start")
-_OPTIONS_OF = {
-    "incast_senders": ("incast_size", "incast_period"),
-    "trace": ("format", "time_unit", "hosts_per_tor", "window", "time_scale"),
-    "collective": ("size", "ranks", "steps", "compute_time", "jobs", *_PLACING),
-    "workload": _PLACING,
-}
-GRAPH_KEYS = {
-    f"fabric.{name}"
-    for name in ("solver", "max_paths", "wavelength_continuity", "circuits_attribute")
-}
-_KEYS_OF = {
-    "permutations": {"count"},
-    "hotspot": {"hot_share"},
-    "on-off": {"burst"},
-    "flows": {"flow_sizes", "size_unit", "interpolation"},
-}
+from optinet.units import whole_bytes, whole_packets
+from optinet.validation import blaming
 
 
 def queue_limit(keys: Keys) -> int | None:
-    """Flows enter their VOQ whole, so a run that has any has no limit unless one is set."""
-    if keys.queue_limit == "none" or (
-        keys.has_flows and "network.queue_limit" not in keys.settings
-    ):
+    """In packets. Flows enter their VOQ whole, so with them there is none unless one is set."""
+    limit = keys.queue_limit
+    if limit == "none" or (keys.has_flows and "network.queue_limit" not in keys.settings):
         return None
-    return keys.queue_limit
-
-
-def traffic_keys(keys: Keys) -> set[str]:
-    """The traffic keys that have an effect."""
-    in_use = _background_keys(keys) if keys.has_background else set()
-    for source, options in _OPTIONS_OF.items():
-        if getattr(keys, source) is not None:
-            in_use |= {source, *options}
-    return in_use
-
-
-def _background_keys(keys: Keys) -> set[str]:
-    if keys.matrix is not None:
-        source = {"matrix", "matrix_format"}
-        source.add("matrix_index" if keys.matrix_period is None else "matrix_period")
-    else:
-        source = {"pattern"} | _KEYS_OF.get(keys.pattern, set())
-    return source | _RATE_KEYS | _KEYS_OF.get(keys.arrivals, set())
+    with blaming("network.queue_limit"):
+        return (
+            limit if isinstance(limit, int) else whole_packets(limit, whole_bytes(keys.packet_size))
+        )
 
 
 def nested(keys: Keys, defaults: Mapping[str, Any]) -> dict[str, Any]:
-    """`defaults` are those of the policy's parameters."""
-    given = keys.settings
-    flat = {key: getattr(keys, declared.name) for key, declared in KEYS.items()}
+    """The given keys, and the defaults that apply. `defaults` are those of the policy."""
+    flat = {key: declared.default for key, declared in KEYS.items()}
     if isinstance(keys.policy, str):
         flat |= {f"policy.{name}": value for name, value in defaults.items()}
     flat |= {f"fabric.{name}": value for name, value in fabric.defaults(keys.fabric).items()}
-    if keys.fabric == "crossbar" and keys.file is None:
-        flat = {key: value for key, value in flat.items() if key not in GRAPH_KEYS}
-    if not keys.relay:
-        del flat["network.relay_room"]
-    flat |= given
-    flat["network.queue_limit"] = queue_limit(keys) or "none"
-    if keys.file is not None and "fabric.kind" not in given:
-        flat["fabric.kind"] = "graph"
     inputs = (keys.matrix, keys.trace, keys.workload, keys.file)
-    sized_by_input = any(source is not None for source in inputs)
-    if "network.tors" not in given and (sized_by_input or not isinstance(keys.fabric, str)):
-        del flat["network.tors"]
-    in_use = traffic_keys(keys)
+    if any(source is not None for source in inputs) or not isinstance(keys.fabric, str):
+        flat["network.tors"] = None  # Only reading them would tell.
+    flat |= keys.settings
+    flat["fabric.kind"] = keys.fabric
+    if queue_limit(keys) is None:
+        flat["network.queue_limit"] = "none"
     tree: dict[str, Any] = {}
     for key, value in flat.items():
         section, _, name = key.rpartition(".")
         is_empty = value is None or (isinstance(value, tuple) and not value)
-        if not is_empty and (section != "traffic" or name in in_use):
+        # A default of absent traffic stays out even if given, as the names of stored runs assume.
+        is_set = key in keys.settings and not (section == "traffic" and is_default(key, value))
+        if not is_empty and (is_set or applies(keys, key)):
             (tree.setdefault(section, {}) if section else tree)[name] = plain(value)
     return tree
 
@@ -112,7 +74,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items() if item is not None}
     if getattr(value, "ndim", 0) > 1:
-        digest = hashlib.sha256(np.asarray(value, dtype=np.float64).tobytes()).hexdigest()
+        digest = hashlib.sha256(_contents(value)).hexdigest()
         return f"<array {'×'.join(map(str, value.shape))}, SHA-256 {digest[:16]}>"
     if is_list(value):
         return [plain(item) for item in value]
@@ -125,6 +87,14 @@ def plain(value: Any) -> Any:
     if hasattr(value, "dist"):
         return f"<scipy.stats.{value.dist.name} {value.args} {value.kwds}>"
     return f"<{getattr(value, '__name__', type(value).__name__)}>"
+
+
+def _contents(table: Any) -> bytes:
+    if hasattr(table, "to_csv"):
+        return str(table.to_csv()).encode(errors="replace")
+    cells = np.asarray(table.toarray() if hasattr(table, "toarray") else table)
+    is_numeric = cells.dtype.kind in "biuf"
+    return cells.astype(np.float64).tobytes() if is_numeric else repr(cells.tolist()).encode()
 
 
 def _shown(value: Any) -> str:

@@ -17,14 +17,43 @@ from optinet.validation import blaming
 # Graph fabrics are imported where they are needed, so that a crossbar run starts without networkx.
 
 
-def build(
-    keys: Keys, options: Mapping[str, Any], names: Sequence[Hashable], notes: list[str]
-) -> Topology:
+def build(keys: Keys, names: Sequence[Hashable], notes: list[str]) -> Topology:
     """The fabric. A graph or a topology of the user's brings its own ToRs; others get `names`."""
-    kind = "graph" if keys.file is not None and keys.fabric == "crossbar" else keys.fabric
+    fabric = _graph_or_topology(keys, names, notes)
+    if isinstance(fabric, Topology):
+        return fabric
+    from optinet.topology.graph import GraphFabric
+
+    return GraphFabric(
+        fabric,
+        self_traffic=keys.self_traffic,
+        circuits_attribute=keys.circuits_attribute,
+        wavelength_continuity=keys.wavelength_continuity,
+        solver=keys.solver,
+        max_paths=keys.max_paths,
+    )
+
+
+def count_tors(keys: Keys, names: Sequence[Hashable]) -> int:
+    """The size of the fabric that `build` gives, without the work of finding its paths."""
+    if keys.file is None and isinstance(keys.fabric, str) and not plugins.split(keys.fabric):
+        return len(names)
+    fabric = _graph_or_topology(keys, names, [])
+    if isinstance(fabric, Topology):
+        return fabric.tors
+    from optinet.topology.wiring import Wiring
+
+    return len(Wiring.of(fabric, keys.circuits_attribute).tors)
+
+
+def _graph_or_topology(keys: Keys, names: Sequence[Hashable], notes: list[str]) -> Any:
+    fabric, options = keys.fabric, keys.options("fabric")
+    kind = fabric if isinstance(fabric, str) else "a graph or topology"
     if keys.file is not None and kind != "graph":
         raise InputError('fabric.file: it is read only with fabric.kind = "graph"; keep one')
-    if keys.file_format is not None and keys.file is None:
+    if kind == "graph" and keys.settings.get("fabric.kind") == "crossbar":
+        notes.append('fabric.kind = "crossbar" has no effect, because fabric.file names a graph.')
+    if not keys.has_links and keys.file_format is not None:
         raise InputError(
             "fabric.file_format: it says how to read fabric.file, which is not set; name a file, "
             "or remove this key"
@@ -35,15 +64,25 @@ def build(
     if plugin := plugins.split(kind):
         with blaming("fabric.kind"):
             maker = plugins.load(*plugin)
-        kind = _call(maker, options, len(names), plugin[1]) if callable(maker) else maker
-    elif kind == "graph":
-        _refuse_unknown(options, {}, kind)
-        kind = _read_graph(keys, notes)
-    elif isinstance(kind, str):
-        kind = _built_in(kind, options, names)
+        fabric = _call(
+            maker if callable(maker) else lambda _: maker, options, len(names), plugin[1]
+        )
+    elif isinstance(fabric, str) and kind != "graph":
+        fabric = _built_in(kind, options, names)
     else:
-        _refuse_unknown(options, {}, "a graph or topology")
-    return copy.deepcopy(kind) if isinstance(kind, Topology) else _from_graph(kind, keys)
+        _refuse_unknown(options, {}, kind)
+        if kind == "graph":
+            fabric = _read_graph(keys, notes)
+    if isinstance(fabric, Topology):
+        return copy.deepcopy(fabric)
+    import networkx as nx
+
+    if not isinstance(fabric, nx.Graph):
+        raise InputError(
+            f"fabric.kind: a {type(fabric).__name__} is not a fabric; give a name, a networkx "
+            "graph or an optinet.Topology"
+        )
+    return fabric
 
 
 def _read_graph(keys: Keys, notes: list[str]) -> Any:
@@ -88,23 +127,3 @@ def _refuse_unknown(options: Mapping[str, Any], takes: Mapping[str, Any], kind: 
     for name in options.keys() - takes.keys():
         fix = f"it takes {', '.join(takes)}" if takes else "remove it, or set another fabric.kind"
         raise InputError(f"fabric.{name}: {kind} has no such parameter; {fix}")
-
-
-def _from_graph(graph: Any, keys: Keys) -> Topology:
-    import networkx as nx
-
-    from optinet.topology.graph import GraphFabric
-
-    if not isinstance(graph, nx.Graph):
-        raise InputError(
-            f"fabric.kind: a {type(graph).__name__} is not a fabric; give a name, a networkx graph "
-            "or an optinet.Topology"
-        )
-    return GraphFabric(
-        graph,
-        self_traffic=keys.self_traffic,
-        circuits_attribute=keys.circuits_attribute,
-        wavelength_continuity=keys.wavelength_continuity,
-        solver=keys.solver,
-        max_paths=keys.max_paths,
-    )

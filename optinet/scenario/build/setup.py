@@ -2,25 +2,28 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from optinet.emulator.timing import Chance
 from optinet.errors import InputError
 from optinet.policies.base import Context
-from optinet.scenario import write
+from optinet.scenario import policy
 from optinet.scenario.build import (
     collective,
     control,
     dependent_trace,
-    fabric,
     placement,
     rates,
     trace,
 )
+from optinet.scenario.build.failures import failure_events
 from optinet.scenario.build.incast import incast
-from optinet.scenario.build.matrix import matrices
+from optinet.scenario.build.inputs import Inputs
 from optinet.scenario.check import Scenario, require_scenario
+from optinet.scenario.taken import NO_EFFECT as NO_EFFECT
+from optinet.scenario.taken import TakenKeys, notes_on
 from optinet.scenario.times import Times
 from optinet.topology.base import Load, Topology
 from optinet.topology.crossbar import Crossbar
@@ -30,8 +33,6 @@ from optinet.traffic.incast import Incast
 from optinet.traffic.sources import RandomTraffic, TraceTraffic
 
 Source = RandomTraffic | Incast | TraceTraffic | PlacedTasks
-
-NO_EFFECT = "With the other keys as they are, these have no effect:"
 
 MAX_PACKET_SLOTS = 2**31 - 2**17
 """A single packet's arrival slot is kept in 32 bits."""
@@ -54,34 +55,47 @@ class Demand:
 
 
 class Setup:
-    """The topology and the traffic of a scenario, and the notes that arose in making them."""
+    """The parts of a scenario's run, and the notes that arose in making them.
+
+    They are made from a view of the keys that records which are taken. So a key that is used only
+    during the run must be taken here too.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         require_scenario(scenario)
         self.scenario = scenario
-        self.times = Times(scenario)
+        taken = TakenKeys(scenario)
+        self._keys = keys = cast(Scenario, taken)
+        self.times = times = Times(keys)
         self.notes: list[str] = []
         self.demand: Demand | None = None
-        self._seeds = np.random.SeedSequence(scenario.seed).spawn(3)
-        self.topology: Topology
+        self._seeds = np.random.SeedSequence(keys.seed).spawn(3)
+        inputs = Inputs(keys, times, self.notes)
+        self.topology = inputs.topology()
         self.background: RandomTraffic | None = None
         self.incast: Incast | None = None
         self.finite: dict[str, TraceTraffic | PlacedTasks] = {}
         """The sources that end, by name."""
-        self._set_up_traffic()
-        self.timing = control.timing(scenario, self.times, self.topology.tors)
-        self.service = control.service(scenario, self.topology.tors)
+        self._place_traffic(inputs)
+        self.failures = failure_events(times.failures, self.topology)
+        self.timing = control.timing(keys, times, self.topology.tors)
+        self.service = control.service(keys, self.topology.tors)
+        self.policies = [policy.chosen(keys) for _ in range(keys.planes)]
+        """A policy for each plane, which has not started."""
+        self.drain = keys.drain
+        self.precision = keys.precision if times.duration is None and not self.finite else None
+        """None if the run has an end of its own."""
         self.chance = Chance(self._seeds[2])
         self.has_flows = scenario.has_flows
         self.has_packets = self.background is not None and scenario.arrivals != "flows"
         """Whether any packets arrive singly, which limits the length of a run."""
         is_replay = self.finite or (self.background and self.background.is_series)
-        self.warmup = 0 if is_replay and self.times.warmup is None else self.times.warmup
+        self.warmup = 0 if times.warmup is None and is_replay else times.warmup
         """None if it is to be detected."""
         tors = self.topology.tors
         self.voq_count = tors * (tors if scenario.self_traffic else tors - 1)
         self._check_duration()
-        self._note_unused_keys()
+        self._note_unused(taken.unused())
 
     @property
     def sources(self) -> dict[str, Source]:
@@ -121,27 +135,14 @@ class Setup:
             has_exact_delays=not (slot or timing.compute_jitter or timing.reconfiguration_jitter),
         )
 
-    def _set_up_traffic(self) -> None:
-        """Read the inputs, build a fabric of their size, and then place each source on it."""
-        scenario, times, notes = self.scenario, self.times, self.notes
-        stack, names = (None, None) if scenario.matrix is None else matrices(scenario, notes)
-        file = None if scenario.trace is None else trace.read(scenario, notes)
-        tasks = None if scenario.workload is None else collective.own_tasks(scenario, times)
-        if stack is not None:
-            self._set_up_fabric(stack.shape[1], names, source="matrix")
-        elif file is not None:
-            racks = trace.rack_names(file, scenario)
-            self._set_up_fabric(len(racks), racks, source="trace")
-        elif tasks is not None:
-            self._set_up_fabric(collective.tors_needed(tasks, scenario), None, source="workload")
-        else:
-            self._set_up_fabric(scenario.tors, None, source=None)
-
+    def _place_traffic(self, inputs: Inputs) -> None:
+        scenario, times, notes = self._keys, self.times, self.notes
+        file, tasks = inputs.trace, inputs.tasks
         fabric_names, tors = self.topology.names, self.topology.tors
         # Each source has a random stream of its own, so that adding one never changes another.
         incast_seed, placement_seed = self._seeds[0].spawn(2)
         if scenario.has_background:
-            self._set_up_background(stack, names)
+            self._set_up_background(inputs.stack, inputs.names)
         if scenario.incast_senders:
             self.incast = incast(scenario, times, tors, incast_seed)
             self._require_paths(~np.eye(tors, dtype=np.bool_))
@@ -159,7 +160,7 @@ class Setup:
             self._check_finite_traffic()
 
     def _set_up_background(self, stack: Rates | None, names: Sequence[Hashable] | None) -> None:
-        scenario = self.scenario
+        scenario = self._keys
         if stack is None:
             rng = np.random.default_rng(self._seeds[0])
             stack = rates.pattern(scenario, self.topology.tors, rng)[None]
@@ -184,8 +185,8 @@ class Setup:
         )
 
     def _check_duration(self) -> None:
-        for key in ("duration", "max_duration") if self.has_packets else ():
-            if (getattr(self.times, key) or 0) > MAX_PACKET_SLOTS:
+        for key in ("duration", "max_duration"):
+            if (getattr(self.times, key) or 0) > MAX_PACKET_SLOTS and self.has_packets:
                 raise InputError(
                     f"{key}: random packets can run for {MAX_PACKET_SLOTS:,} slots at most; "
                     "shorten it, or use flows or a trace"
@@ -202,22 +203,6 @@ class Setup:
                 f"such as ToR {self.topology.names[idle[0]]}."
             )
 
-    def _set_up_fabric(
-        self, tors: int, names: Sequence[Hashable] | None, source: str | None
-    ) -> None:
-        """Build the fabric for traffic among `tors` ToRs."""
-        scenario = self.scenario
-        stated = scenario.settings.get("network.tors")
-        own_names = [*(names or ()), *range(len(names or ()), max(tors, stated or 0))]
-        self.topology = fabric.build(scenario, scenario.options("fabric"), own_names, self.notes)
-        size = self.topology.tors
-        if stated is not None and stated != size:
-            owner = f"the {source}" if size == tors and source else "the fabric"
-            raise InputError(f"network.tors: {owner} has {size} ToRs, not {stated}; remove the key")
-        if source == "matrix" and tors != size:
-            fix = "remove network.tors" if stated else "use files of one size"
-            raise InputError(f"traffic.matrix: it has {tors} ToRs and the fabric has {size}; {fix}")
-
     def _require_paths(self, has_traffic: np.ndarray) -> None:
         for pair in np.argwhere(has_traffic & ~self.topology.allowed)[:1]:
             src, dst = (self.topology.names[tor] for tor in pair)
@@ -226,28 +211,14 @@ class Setup:
                 + self.topology.how_to_reach(has_traffic)
             )
 
-    def _note_unused_keys(self) -> None:
+    def _note_unused(self, unused: list[str]) -> None:
         scenario = self.scenario
-        in_use = {f"traffic.{name}" for name in write.traffic_keys(scenario)}
-        unused = [
-            key for key in scenario.settings if key.startswith("traffic.") and key not in in_use
-        ]
-        has_own_end = self.times.duration is not None or self.finite
-        if has_own_end and scenario.precision != Scenario.precision:
-            unused.append("precision")
-        if isinstance(self.topology, Crossbar):
-            unused += sorted(write.GRAPH_KEYS & scenario.settings.keys())
-        if scenario.assumed_delay is not None and not scenario.predict:
-            unused.append("policy.assumed_delay")
-        if "network.relay_room" in scenario.settings and not scenario.relay:
-            unused.append("network.relay_room")
         if scenario.flow_rate is not None and not scenario.has_flows:
             self.notes.append(
                 "network.flow_rate limits only flows. This scenario has none, so it affects only "
                 "the flows that you inject."
             )
-        if unused:
-            self.notes.append(f"{NO_EFFECT} {', '.join(unused)}.")
+        self.notes += notes_on(unused)
         if "traffic.load" in unused:
             beside = "" if scenario.trace is None else ", and name traffic.trace again beside it"
             self.notes.append(
