@@ -16,6 +16,9 @@ _ROUNDING = 1e-9
 class Process(ABC):
     """Arrivals at fixed `rates`, drawn one block after another."""
 
+    draws_slot_by_slot = False
+    """Whether a shorter block would hold the same arrivals, as far as it goes."""
+
     def __init__(self, rates: Rates, rng: np.random.Generator) -> None:
         self.check(rates)
         self._rng = rng
@@ -35,6 +38,8 @@ class Process(ABC):
 class Poisson(Process):
     """A Poisson number of packets for each VOQ and slot."""
 
+    draws_slot_by_slot = True
+
     def __init__(self, rates: Rates, rng: np.random.Generator) -> None:
         super().__init__(rates, rng)
         self._counts, self._voqs = poisson_table(rates.sum()), AliasTable(rates.ravel())
@@ -51,6 +56,8 @@ class Bernoulli(Process):
     the repeats struck out are Bernoulli, at a cost per packet rather than per VOQ. The few VOQs
     with p > ½, where repeats would abound, toss a coin each.
     """
+
+    draws_slot_by_slot = True
 
     def __init__(self, rates: Rates, rng: np.random.Generator) -> None:
         super().__init__(rates, rng)

@@ -44,16 +44,22 @@ class RandomTraffic:
         return replace(self, loads=sorted({**dict(self.loads), slot: load}.items()))
 
     def blocks(self, slot: int = 0) -> Iterator[Block]:
-        """Blocks from `slot` on. Their edges, and so the draws, depend on the traffic alone."""
+        """Blocks from `slot` on. No arrival depends on a change of the rates that comes later."""
         key = (*self.seed.spawn_key, slot) if slot else self.seed.spawn_key
         seed = np.random.SeedSequence(self.seed.entropy, spawn_key=key)
         rng = np.random.Generator(np.random.SFC64(seed))
+        first = slot
         while slot < MAX_SLOTS:
             rates, change = self._rates_from(slot)
             process = self.process(rates, rng)
+            # What is drawn past a change is wasted, so blocks start small once there has been one.
+            is_whole = slot == first or process.draws_slot_by_slot
+            length = process.block_slots if is_whole else 1 + process.block_slots // 64
             while slot < change:
-                start, slot = slot, min(slot + process.block_slots, change)
-                yield process.draw(start, slot)
+                stop = min(slot + length, change)
+                block = process.draw(slot, stop if process.draws_slot_by_slot else slot + length)
+                yield block if block.stop == stop else _cut(block, stop)
+                slot, length = stop, min(4 * length, process.block_slots)
 
     def _steps_taken(self, slot: int) -> int:
         return bisect_right(self.loads, slot, key=itemgetter(0))
@@ -64,6 +70,14 @@ class RandomTraffic:
         next_step = self.loads[step][0] if step < len(self.loads) else MAX_SLOTS
         rates = self.matrices[turn % len(self.matrices)] * self.load_in(slot)
         return rates, min(next_step, (turn + 1) * self.matrix_period)
+
+
+def _cut(block: Block, stop: int) -> Block:
+    """The arrivals before slot `stop`."""
+    rows = int(np.searchsorted(block.slots, stop))
+    kept, flows = slice(block.offsets[rows]), block.flows
+    flows = flows and FlowSizes(flows.packets[kept], flows.bytes[kept], flows.coflow[kept])
+    return Block(stop, block.slots[:rows], block.offsets[: rows + 1], block.voqs[kept], flows)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import pytest
 from helpers import arrivals_of, run
 from scipy import stats
 
-from optinet import Scenario
+from optinet import Emulation, Scenario
 from optinet.scenario.build.setup import Setup
 from optinet.traffic.sampling import AliasTable, poisson_table
 
@@ -19,7 +19,7 @@ def counts_of(slots=SLOTS, **keys):
     counts = np.zeros((slots, 3, 3))
     for slot, pairs in arrivals_of(Scenario(**keys), slots).items():
         for pair in pairs:
-            counts[slot, *pair] += 1
+            counts[slot, *pair[:2]] += 1
     return counts
 
 
@@ -107,6 +107,51 @@ def test_load_steps_and_series_of_matrices_change_on_their_slots():
     assert np.array_equal(
         counts, ([one] * 10 + [other] * 10 + [one] * 10 + [other] * 5) + [0 * one] * 15
     )
+
+
+PROCESSES = ["bernoulli", "port-bernoulli", "poisson", "on-off", "flows"]
+SMALL_FLOWS = {"distribution": "uniform", "loc": 1000, "scale": 5000}
+
+
+def with_arrivals(arrivals, **keys):
+    sizes = {"flow_sizes": SMALL_FLOWS} if arrivals == "flows" else {}
+    return {"arrivals": arrivals, **sizes, **keys}
+
+
+@pytest.mark.parametrize("arrivals", PROCESSES)
+@pytest.mark.parametrize("series", [{}, {"matrix": [RATES, RATES.T], "matrix_period": 70}])
+def test_a_load_step_changes_no_earlier_arrival(arrivals, series):
+    keys = with_arrivals(arrivals, **series)
+    plain = counts_of(400, **keys)
+    assert np.array_equal(counts_of(400, **keys, load_steps=[(400, 0.2)]), plain)
+    assert np.array_equal(counts_of(400, **keys, load_steps=[(999, 0.2)]), plain)
+    one = counts_of(400, **keys, load_steps=[(100, 0.5)])
+    two = counts_of(400, **keys, load_steps=[(100, 0.5), (300, 0)])
+    assert np.array_equal(one[:100], plain[:100])
+    assert np.array_equal(two[:300], one[:300])
+    assert not two[300:].any()
+    assert one[300:].any()
+
+
+@pytest.mark.parametrize("arrivals", PROCESSES)
+def test_the_next_matrix_changes_no_earlier_arrival_and_brings_its_own_rates(arrivals):
+    keys = with_arrivals(arrivals, matrix=[RATES, RATES.T])
+    counts = counts_of(20_000, **keys, matrix_period=200)
+    assert np.array_equal(counts[:200], counts_of(200, **keys, matrix_period=900))
+    means = counts.reshape(-1, 2, 200, 3, 3).mean(axis=(0, 2))
+    assert means == pytest.approx(np.array([RATES, RATES.T]), abs=0.07)
+
+
+@pytest.mark.parametrize("arrivals", PROCESSES)
+def test_a_step_changes_no_arrival_between_an_assigned_load_and_itself(arrivals):
+    def queues(**steps):
+        emulation = Emulation(Scenario(**with_arrivals(arrivals, tors=3, **steps)))
+        emulation.run(until=50)
+        emulation.load = 0.9
+        emulation.run(until=300)
+        return emulation.queues.tolist()
+
+    assert queues(load_steps=[(300, 0.1)]) == queues()
 
 
 @pytest.mark.parametrize("mean", [0.01, 60, 5000])
