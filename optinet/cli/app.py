@@ -1,13 +1,34 @@
 """The commands and their options. Each imports its work only when it runs, to keep help quick."""
 
+import os
+import re
+import shlex
+from itertools import pairwise
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from optinet import __version__
+from optinet.errors import InputError
+
+
+class _Commands(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Catch a KEY=VALUE that follows no option, which would be taken for a file's name."""
+        for before, word in pairwise(args if args[:1] != ["inspect"] else []):
+            is_value = before.startswith("-") and before != "--json" and "=" not in before
+            if re.match(r"[\w.]+=", word) and not is_value and not os.path.lexists(word):
+                setting = shlex.quote(word)
+                raise InputError(
+                    f"{word}: there is no such file; to set a key, write --set {setting}"
+                )
+        return super().parse_args(ctx, args)
+
 
 app = typer.Typer(
+    cls=_Commands,
     help="Emulate an all-optical data-centre network.",
     add_completion=False,
     no_args_is_help=True,

@@ -7,7 +7,7 @@ from typing import Any
 from optinet.errors import InputError
 from optinet.results import display
 from optinet.scenario.build.setup import Demand, Setup
-from optinet.scenario.check import Scenario
+from optinet.scenario.check import Scenario, require_scenario
 from optinet.scenario.write import plain
 from optinet.topology.capacity.blocking import find_blocking
 from optinet.topology.crossbar import port_rate
@@ -55,9 +55,13 @@ class Capacity:
 def capacity(scenario: Scenario | None = None) -> Capacity:
     """Work out how much of the scenario's traffic its fabric can carry, and whether it blocks."""
     scenario = Scenario() if scenario is None else scenario
-    if isinstance(scenario, Scenario) and _could_overflow_a_slot(scenario):
-        scenario = scenario.replace(arrivals="poisson")  # The arrivals play no part here.
-    setup = Setup(scenario)
+    require_scenario(scenario)
+    # Only the shape of the traffic counts, so its amount must not be a reason to refuse it.
+    amounts = ("load_steps", "incast_senders", "incast_size", "incast_period")
+    changes: dict[str, Any] = {f"traffic.{name}": None for name in amounts}
+    if scenario.has_background:
+        changes["traffic.load"] = 0
+    setup = Setup(scenario.replace(changes))
     demand, blocking = (
         setup.demand or _demand_of_finite_traffic(setup),
         find_blocking(setup.topology),
@@ -78,11 +82,6 @@ def capacity(scenario: Scenario | None = None) -> Capacity:
         tuple(notes),
         scenario.planes,
     )
-
-
-def _could_overflow_a_slot(scenario: Scenario) -> bool:
-    """With several planes a VOQ's rate may pass the one packet a slot of Bernoulli arrivals."""
-    return scenario.planes > 1 and scenario.has_background and scenario.arrivals == "bernoulli"
 
 
 def _demand_of_finite_traffic(setup: Setup) -> Demand:

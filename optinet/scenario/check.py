@@ -11,6 +11,7 @@ from optinet.errors import InputError
 from optinet.formats.scenario import read_scenario
 from optinet.results import display
 from optinet.scenario import fabric, plugins, policy, write
+from optinet.scenario.hints import unknown_key
 from optinet.scenario.keys import (
     KEYS,
     SHORT_NAMES,
@@ -20,7 +21,7 @@ from optinet.scenario.keys import (
     dotted,
     known_keys,
 )
-from optinet.scenario.read import FILE_KEYS, PLUGIN_KEYS, flatten, unknown_key
+from optinet.scenario.read import FILE_KEYS, PLUGIN_KEYS, flatten
 from optinet.scenario.released import FIRST_NAMES, RELEASED_NAMES
 from optinet.scenario.times import Times
 from optinet.validation import checked

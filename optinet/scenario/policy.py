@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import inspect
+import re
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -15,6 +16,18 @@ from optinet.policies.predict import Predict
 from optinet.scenario import plugins
 from optinet.scenario.keys import Keys
 from optinet.validation import blaming
+
+_RELAYING_ROTOR = (
+    'that design is a rotor that relays, so set policy.name = "rotor" together with '
+    "network.relay = true and fabric.planes"
+)
+_DESIGNS = {
+    "rotornet": _RELAYING_ROTOR,
+    "rotorlb": _RELAYING_ROTOR,
+    "opera": f"for its bulk traffic, {_RELAYING_ROTOR}",
+    "mordia": "that design's scheduler is the policy tms",
+}
+"""Published networks, whose names are not those of policies."""
 
 
 def parameters(choice: Any, base: Any = None) -> dict[str, Any]:
@@ -87,4 +100,6 @@ def _find(choice: Any) -> Any:
         plugin = plugins.split(choice)
         if choice.endswith(".py"):
             raise InputError(f'name the class or function in it too, like "{choice}:MyPolicy"')
+        if advice := _DESIGNS.get(re.sub(r"[\W_]", "", choice.lower())):
+            raise InputError(f"there is no policy {choice!r}; {advice}")
         return plugins.load(*plugin) if plugin else catalogue.find(choice)

@@ -3,17 +3,15 @@
 import copy
 import os
 import tomllib
-from collections.abc import Collection, Iterator, Mapping
-from difflib import get_close_matches
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from optinet.errors import InputError
-from optinet.policies.catalogue import POLICIES, parameters
 from optinet.scenario import plugins
-from optinet.scenario.keys import KEYS, SECTIONS, dotted, known_keys
+from optinet.scenario.keys import KEYS, SECTIONS, dotted
 from optinet.scenario.times import is_list
 from optinet.traffic.closed_loop.workload import Workload
 from optinet.traffic.flows import NAMED_SIZES
@@ -55,33 +53,6 @@ def parse_value(text: str) -> Any:
         except ValueError:
             return {"true": True, "false": False}.get(text.lower(), text)
     return value if isinstance(value, bool | int | float | str | list | dict) else text
-
-
-def unknown_key(key: str, policy: str, policy_parameters: Collection[str]) -> InputError:
-    """The error for `key`, with the nearest key that exists."""
-    name = key.removeprefix("policy.")
-    takers = [other for other, maker in POLICIES.items() if name in parameters(maker)]
-    if takers:
-        return InputError(
-            f"{key}: {policy} has no such parameter; remove it, or set policy.name to a policy "
-            f"that has it, such as {takers[0]}"
-        )
-    known = known_keys(policy_parameters)
-    by_last_part = {name.rpartition(".")[2]: name for name in known}
-    nearest = get_close_matches(key.rpartition(".")[2].lower(), by_last_part, n=1, cutoff=0.65)
-    if key in SECTIONS:
-        return InputError(f"{key}: it is a section; write [{key}] once, with its keys below it")
-    if nearest and "." in key and "." not in by_last_part[nearest[0]]:
-        return InputError(f"{key}: there is no such key; put {nearest[0]} above the first section")
-    if nearest:
-        return InputError(f"{key}: there is no such key; did you mean {by_last_part[nearest[0]]}?")
-    section = key.partition(".")[0]
-    if section == "policy":
-        takes = ", ".join([*policy_parameters, "predict"])
-        return InputError(f"{key}: {policy} has no such parameter; it takes {takes}")
-    nearby = [name for name in known if name.startswith(f"{section}.")]
-    choices = nearby or [*(name for name in known if "." not in name), *SECTIONS]
-    return InputError(f"{key}: there is no such key; choose from {', '.join(choices)}")
 
 
 def _entries(settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

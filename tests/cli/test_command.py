@@ -33,6 +33,13 @@ def main(tmp_path, monkeypatch, capsys):
     return call
 
 
+@pytest.mark.parametrize("before", [[], ["s.toml"], ["--json"], ["--set", "load=0.3"]])
+def test_a_setting_without_its_option_is_told_of_it(main, before):
+    code, _, error = main("run", *before, "tors=4")
+    assert code == 2
+    assert "--set tors=4" in error
+
+
 def test_json_is_all_that_is_printed_and_out_saves_the_same(tmp_path):
     (tmp_path / "chatty.py").write_text("def policy(report, word):\n    print(word)\n")
     (tmp_path / "s.toml").write_text('[policy]\nname = "chatty.py:policy"\nword = "hello"\n')
