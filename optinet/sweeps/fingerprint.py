@@ -16,10 +16,13 @@ from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleTy
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numba.extending import is_jitted
 
 _ATOMS = (type(None), bool, int, float, complex, str, range)
 _HIDDEN_LOOKUPS = {"eval", "exec", "globals", "__import__", "import_module"}
+_NAMED_HINTS = {"ForwardRef", "ParamSpec", "TypeAliasType", "TypeVar", "TypeVarTuple"}
+"""Type hints that are no more than a name, and that pickle cannot always find."""
 _CODE_PARTS = (
     "co_code",
     "co_consts",
@@ -32,9 +35,14 @@ _CODE_PARTS = (
     "co_exceptiontable",
 )
 _BOOKKEEPING = {
+    "__annotate__",
+    "__annotate_func__",
     "__annotations__",
+    "__annotations_cache__",
     "__builtins__",
     "__cached__",
+    "__classdictcell__",
+    "__conditional_annotations__",
     "__dict__",
     "__doc__",
     "__file__",
@@ -113,6 +121,11 @@ def _contents(value: Any) -> tuple[Any, ...]:
             return value.fget, value.fset
         case cached_property():
             return (value.func,)
+        case pd.DataFrame():  # Not its blocks of memory, which pandas rearranges as it is read.
+            parts = value.index, value.columns, *(column for _, column in value.items())
+            return tuple(map(_cells, parts))
+    if type(value).__name__ in _NAMED_HINTS and _is_library(sys.modules[type(value).__module__]):
+        return (repr(value),)
     if is_jitted(value):  # Without the random id that numba gives it.
         return value.py_func, value.targetoptions
     if type(value).__module__.startswith("networkx.") and hasattr(value, "adjacency"):
@@ -121,6 +134,12 @@ def _contents(value: Any) -> tuple[Any, ...]:
     if value is np.random.random.__self__:  # type: ignore[attr-defined]
         return ()  # Every SciPy distribution holds NumPy's global generator, seeded by chance.
     return _reduced(value)
+
+
+def _cells(column: "pd.Series[Any] | pd.Index[Any]") -> tuple[Any, ...]:
+    cells = np.asarray(column)
+    is_text = cells.dtype == object and {*map(type, cells)} <= {*_ATOMS}
+    return str(column.dtype), repr(cells.tolist()) if is_text else cells.copy()
 
 
 def _reduced(value: Any) -> tuple[Any, ...]:

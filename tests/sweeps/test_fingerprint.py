@@ -5,12 +5,14 @@ import subprocess
 import sys
 import threading
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from optinet.sweeps.fingerprint import fingerprint
 
 NOTEBOOK = """
-import abc, contextlib, dataclasses, enum, functools
+import abc, contextlib, dataclasses, collections, enum, functools, typing
 import numba, numpy as np, pandas as pd
 from numpy import sqrt
 from scipy import stats
@@ -38,6 +40,17 @@ def recursive(n, step=109): return n and recursive(n - step)
 def closure(n): return lambda: n
 closed = functools.partial(closure(110))
 
+class Pair(typing.NamedTuple):
+    src: int
+    dst: "int" = 115
+
+Old = collections.namedtuple("Old", "size", defaults=[116])
+Item = typing.TypeVar("Item")
+
+class Annotated(typing.Generic[Item]):
+    limit: int = 117
+    def scaled(self, item: Item) -> int: return self.limit
+
 class Base(optinet.Policy, abc.ABC):
     @property
     def bias(self): return 111
@@ -47,6 +60,7 @@ class Base(optinet.Policy, abc.ABC):
 @dataclasses.dataclass
 class Mine(Base):
     weight: int = 112
+    parts: tuple[Pair, Old, Annotated] = (Pair(118), Old(), Annotated())
     history: list = dataclasses.field(default_factory=lambda: [113])
     def decide(self, report):
         import math
@@ -64,7 +78,7 @@ def fingerprint_of(source):
     return found
 
 
-@pytest.mark.parametrize("number", range(101, 115))
+@pytest.mark.parametrize("number", range(101, 119))
 def test_any_change_that_the_policy_can_see_counts(number):
     assert fingerprint_of(NOTEBOOK.replace(str(number), "7")) != fingerprint_of(NOTEBOOK)
 
@@ -72,6 +86,7 @@ def test_any_change_that_the_policy_can_see_counts(number):
 def test_other_changes_and_mere_use_do_not_count():
     used = "\n\n# Moved down.\n" + NOTEBOOK.replace("999", "7")
     used += "import copy; copy.deepcopy(policy); cached(1); SIZES.mean(); np.random.seed(1)"
+    used += "; Annotated.__annotations__, Pair.__annotations__, Base.__annotations__"
     assert fingerprint_of(used) == fingerprint_of(NOTEBOOK)
 
 
@@ -98,3 +113,34 @@ def test_a_module_of_the_users_counts(tmp_path, monkeypatch):
 @pytest.mark.parametrize("value", [threading.Lock(), lambda: globals()["x"], (n for n in [1])])
 def test_what_cannot_be_seen_into_has_none(value):
     assert fingerprint(value) is None
+
+
+def test_a_table_counts_by_its_contents_and_not_by_how_it_was_made():
+    flows = pd.DataFrame({"src": [0, 1], "dst": ["a", 1], "bytes": [10, 20]})
+    in_steps = flows[["src"]].assign(dst=flows["dst"]).assign(bytes=[10, 20])
+    assert fingerprint(flows) == fingerprint(in_steps)
+    others = [
+        flows.assign(bytes=[10, 21]),
+        flows.assign(dst=["a", "1"]),
+        flows.rename(columns={"bytes": "packets"}),
+        flows.set_axis([1, 0]),
+        flows.assign(bytes=pd.to_timedelta([10, 20])),
+        flows.assign(dst=pd.Categorical(["a", "b"])),
+        flows.assign(dst=pd.array(["a", None], dtype="string")),
+        flows.assign(dst=[(0, 1), (1, 0)]),
+    ]
+    assert len({fingerprint(table) for table in [flows, *others]} - {None}) == len(others) + 1
+
+
+def test_every_entry_of_a_large_array_counts():
+    links = np.zeros((200, 200))
+    before = fingerprint(links)
+    assert before == fingerprint(links.copy())
+    links[100, 101] = 1
+    assert len({before, fingerprint(links), fingerprint(links.T), fingerprint(links.ravel())}) == 4
+
+
+@pytest.mark.skipif(sys.version_info < (3, 12), reason="type parameters came with Python 3.12")
+def test_a_generic_class_has_one():
+    source = "type Count = int\nclass Box[T]:\n    limit: Count = 1\npolicy = Box(), Count"
+    assert fingerprint_of(source) != fingerprint_of(source.replace("1", "2"))
