@@ -4,6 +4,9 @@ import os
 import signal
 import threading
 import time
+from contextlib import suppress
+
+import psutil
 
 
 def attach(parent: int) -> None:
@@ -13,6 +16,9 @@ def attach(parent: int) -> None:
 
 
 def _exit_after(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
+    """`os.getppid` will not do, because on Windows it keeps the id of a dead parent."""
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
     os._exit(1)

@@ -1,5 +1,6 @@
 """Runs on this machine. Each way of running yields (name, outcome) as the runs finish."""
 
+import multiprocessing
 import os
 from collections import deque
 from collections.abc import Generator, Hashable, Mapping
@@ -24,6 +25,11 @@ _THREAD_COUNTS = (
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+
+
+def is_daemon() -> bool:
+    """Whether this process is one that Python forbids to have children."""
+    return multiprocessing.current_process().daemon
 
 
 def in_this_process(runs: Runs) -> Finished:

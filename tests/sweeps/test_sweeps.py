@@ -1,6 +1,7 @@
 """Sweeps from Python: the grid, the store, the workers and the summary."""
 
 import json
+import multiprocessing
 import os
 import signal
 import threading
@@ -324,3 +325,10 @@ def test_the_summary_of_the_csv_is_that_of_the_frame(vary, tmp_path):
         pd.read_csv(tmp_path / "summary.csv"),
     ):
         pd.testing.assert_frame_equal(read_back, summary, check_dtype=False)
+
+
+def test_a_daemon_process_makes_the_runs_itself_or_says_to(monkeypatch):
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    with pytest.raises(InputError, match="give jobs=1"):
+        sweep(TINY, LOADS, jobs=2)
+    assert sweep(TINY, LOADS)["error"].tolist() == ["", ""]
