@@ -3,8 +3,8 @@
 import pickle
 import sys
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import event
 from numba.core.dispatcher import Dispatcher
 from numba.core.serialize import dumps
 from numba.extending import intrinsic, is_jitted
@@ -73,6 +74,23 @@ def pointer_to(function: Function, *arguments: Any) -> Function:
     types, dispatcher = tuple(map(numba.typeof, arguments)), cast(Any, function)
     dispatcher.compile(types)
     return cast(Function, numba.types.CompileResultWAP(dispatcher.overloads[types]))
+
+
+@contextmanager
+def watching_compiler() -> Iterator[Callable[[], bool]]:
+    """Gives a function that tells any thread whether numba is compiling."""
+    with event.install_listener("numba:compile", _Compilations()) as compilations:
+        yield lambda: compilations.under_way > 0
+
+
+class _Compilations(event.Listener):  # type: ignore[misc]
+    under_way = 0
+
+    def on_start(self, _: object) -> None:
+        self.under_way += 1
+
+    def on_end(self, _: object) -> None:
+        self.under_way -= 1
 
 
 def _intrinsic(typed: Callable[..., Any], in_python: Function) -> Function:

@@ -1,152 +1,113 @@
 """A line that shows how far a long piece of work has come, in a terminal or a notebook."""
 
 import contextvars
-import html
-import shutil
+import os
 import sys
 import threading
 import time
 from collections.abc import Callable
-from datetime import timedelta
-from typing import Any, Self
-
-from numba.core import event
+from contextlib import ExitStack, suppress
+from typing import Any, NamedTuple, Self, TextIO
 
 QUIET_SECONDS = 2.0
 """Work that ends sooner than this shows nothing."""
 TICK_SECONDS = 0.5
 COMPILING = "Compiling; the compiled code is kept for later runs"
 
-_BAR_WIDTH = 20
+
+class Status(NamedTuple):
+    text: str
+    done: int = 0
+    total: int | None = None
+    """With a total, the text names what is counted, and the line has a bar."""
 
 
 class Progress:
-    """While its block runs, a thread asks `describe` for a line of text, and shows it.
+    """While its block runs, a thread shows the `status` of the work with tqdm.
 
-    `describe` gets the seconds that the block has worked, compilation aside. It must only read,
-    since it runs beside the work. With `wanted=None` all this happens only in a terminal or a
-    notebook. With True, `describe` is asked elsewhere too, so that it can `say` something. The
-    line is erased at the end, unless `keep` is set.
+    `status` is a text, or a function of the seconds that the block has worked, compilation aside.
+    The function must only read, since it runs beside the work. With `wanted=None` all this happens
+    only in a terminal or a notebook. With True, the function is called elsewhere too, so that it
+    can `say` something. The line is erased at the end, unless `keep` is set.
     """
 
     def __init__(
-        self, describe: Callable[[float], str], wanted: bool | None, *, keep: bool = False
+        self,
+        status: str | Callable[[float], Status],
+        wanted: bool | None = None,
+        *,
+        keep: bool = False,
     ) -> None:
-        self._describe, self._keep, self._is_demanded = describe, keep, bool(wanted)
-        self._screen = _screen()
+        self._status = status if callable(status) else lambda _: Status(status)
+        self._screen, self._keep, self._is_demanded = _screen(), keep, bool(wanted)
         self.is_on = self._screen is not None if wanted is None else wanted
-        self._lock, self._ended = threading.RLock(), threading.Event()
-        # numba holds its lock both to compile and to load compiled code from the disk.
-        self._compiling = _Stopwatch("numba:compile")
-        self._preparing = _Stopwatch("numba:compiler_lock")
-        self._started, self._has_drawn = time.monotonic(), False
+        self._lock, self._ended, self._exits = threading.RLock(), threading.Event(), ExitStack()
+        self._started, self._worked = time.time(), 0.0
+        self._is_compiling: Callable[[], bool] = lambda: False
+        self._bar: Any = None
 
     def __enter__(self) -> Self:
         if self.is_on:
-            for watch in (self._compiling, self._preparing):
-                event.register(watch.kind, watch)
+            if jit := sys.modules.get("optinet.jit"):  # Reading a file need not wait for numba.
+                self._is_compiling = self._exits.enter_context(jit.watching_compiler())
             # A Jupyter kernel finds the cell that output belongs to in the context.
             context = contextvars.copy_context()
             threading.Thread(target=context.run, args=(self._follow,), daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        if not self.is_on:
-            return
-        for watch in (self._compiling, self._preparing):
-            event.unregister(watch.kind, watch)
-        with self._lock:
-            self._ended.set()
-            if self._keep and (self._has_drawn or self._is_demanded):
-                (self._screen or _Terminal()).finish(self._line())
-            elif self._screen and self._has_drawn:
-                self._screen.draw("")
+        self._ended.set()
+        with self._lock, self._exits:
+            if self._keep and (self._bar is not None or self._is_demanded):
+                self._draw(self._status(self._worked))
 
     def say(self, message: str) -> None:
         """Print a message on standard error, where it stays."""
         with self._lock:
-            if isinstance(self._screen, _Terminal):
-                self._screen.draw("")
+            if self._bar is not None:
+                self._bar.clear()
             print(message, file=sys.stderr, flush=True)
 
     def _follow(self) -> None:
+        last = time.monotonic()
         while not self._ended.wait(TICK_SECONDS):
             with self._lock:
                 if self._ended.is_set():
                     return
-                line = self._line()
-                if self._screen and time.monotonic() - self._started >= QUIET_SECONDS:
-                    self._screen.draw(line)
-                    self._has_drawn = True
+                is_compiling, now = self._is_compiling(), time.monotonic()
+                self._worked, last = self._worked + (0 if is_compiling else now - last), now
+                status = Status(COMPILING) if is_compiling else self._status(self._worked)
+                if self._screen and time.time() - self._started >= QUIET_SECONDS:
+                    self._draw(status)
 
-    def _line(self) -> str:
-        elapsed = time.monotonic() - self._started
-        worked = elapsed - self._preparing.seconds
-        text = COMPILING if self._compiling.depth else self._describe(worked)
-        return f"{timedelta(seconds=int(elapsed))} {text}"
+    def _draw(self, status: Status) -> None:
+        from tqdm import tqdm
+
+        if self._bar is None:
+            file = self._screen or sys.stderr
+            # The size is given, because tqdm draws nothing on a terminal that reports none.
+            options: dict[str, Any] = {"ncols": 79, "nrows": 24, "mininterval": 0, "miniters": 0}
+            bar = tqdm(file=file, initial=status.done, leave=self._keep, delay=1e-9, **options)
+            self._bar, bar.start_t = self._exits.enter_context(bar), self._started
+        bar = self._bar
+        with suppress(OSError, ValueError):
+            bar.ncols = (os.get_terminal_size(bar.fp.fileno()).columns or 80) - 1
+        bar.desc, bar.total = status.text, status.total
+        if status.total is None:
+            bar.bar_format = "{elapsed} {desc}"
+            bar.update(0)
+        else:
+            left = ", {remaining} left" if bar.initial < status.done < status.total else ""
+            bar.bar_format = "{elapsed} |{bar}| {n:,}/{total:,} {desc}" + left
+            bar.update(min(status.done, status.total) - bar.n)
+
+
+def _screen() -> TextIO | None:
+    ipython = sys.modules.get("IPython")
+    if ipython and hasattr(ipython.get_ipython(), "kernel"):
+        return sys.stdout  # A notebook paints standard error red.
+    return sys.stderr if sys.stderr and sys.stderr.isatty() else None
 
 
 def bar(done: float, total: float) -> str:
-    filled = int(_BAR_WIDTH * min(done / total, 1))
-    return "█" * filled + "░" * (_BAR_WIDTH - filled)
-
-
-class _Stopwatch(event.Listener):  # type: ignore[misc]
-    """Times one kind of numba's events, which may be nested."""
-
-    def __init__(self, kind: str) -> None:
-        self.kind, self.depth = kind, 0
-        self._ended_seconds, self._since = 0.0, 0.0
-
-    @property
-    def seconds(self) -> float:
-        return self._ended_seconds + (time.monotonic() - self._since if self.depth else 0)
-
-    def on_start(self, _: object) -> None:
-        if not self.depth:
-            self._since = time.monotonic()
-        self.depth += 1
-
-    def on_end(self, _: object) -> None:
-        if self.depth == 1:
-            self._ended_seconds = self.seconds
-        self.depth = max(self.depth - 1, 0)
-
-
-class _Terminal:
-    def __init__(self) -> None:
-        self._drawn = 0
-
-    def draw(self, line: str) -> None:
-        line = line[: shutil.get_terminal_size().columns - 1]  # A wrapped line cannot be redrawn.
-        if line or self._drawn:
-            print(f"\r{line:<{self._drawn}}\r", end="", file=sys.stderr, flush=True)
-        self._drawn = len(line)
-
-    def finish(self, line: str) -> None:
-        self.draw("")
-        print(line, file=sys.stderr, flush=True)
-
-
-class _Notebook:
-    """One output of the cell, which is updated in place. It needs no widgets."""
-
-    def __init__(self) -> None:
-        self._output: Any = None
-
-    def draw(self, line: str) -> None:
-        views = {"text/plain": line, "text/html": line and f"<pre>{html.escape(line)}</pre>"}
-        if self._output is None:
-            display = sys.modules["IPython.display"].display
-            self._output = display(views, raw=True, display_id=True)
-        else:
-            self._output.update(views, raw=True)
-
-    finish = draw
-
-
-def _screen() -> _Terminal | _Notebook | None:
-    ipython = sys.modules.get("IPython")
-    if ipython and hasattr(ipython.get_ipython(), "kernel"):
-        return _Notebook()
-    return _Terminal() if sys.stderr and sys.stderr.isatty() else None
+    return f"{done / total:.0%}"

@@ -1,6 +1,7 @@
 """Progress in a terminal and in a notebook, and the notice of a long run."""
 
 import io
+import os
 import sys
 import time
 from types import SimpleNamespace
@@ -30,17 +31,13 @@ def impatient(monkeypatch):
 
 @pytest.fixture
 def notebook(monkeypatch):
-    """Every text that a cell's output has shown."""
-    shown = []
-
-    def show(views, **_):
-        shown.append(views["text/plain"])
-        return SimpleNamespace(update=show)
-
+    """Makes this process look like a Jupyter kernel. The result gives what the cell has shown."""
+    shown = io.StringIO()
     kernel = SimpleNamespace(get_ipython=lambda: SimpleNamespace(kernel=None))
     monkeypatch.setitem(sys.modules, "IPython", kernel)
-    monkeypatch.setitem(sys.modules, "IPython.display", SimpleNamespace(display=show))
-    return shown
+    fake = SimpleNamespace(modules=sys.modules, stdout=shown, stderr=io.StringIO())
+    monkeypatch.setattr(progress, "sys", fake)
+    return shown.getvalue
 
 
 def waiting_for(condition):
@@ -68,24 +65,34 @@ def test_a_terminal_shows_a_bar_that_is_erased_and_changes_no_result(impatient, 
 
 
 def test_a_notebook_hears_of_compiling(impatient, notebook):
-    with progress.Progress(lambda _: "working", None):
+    with progress.Progress("working"):
         numba.njit(lambda x: x + 1)(1)
-    assert any(progress.COMPILING in line for line in notebook)
-    assert notebook[-1] == ""
+    assert progress.COMPILING in notebook()
+    assert not notebook().split("\r")[-2].strip()
 
 
 def test_a_sweeps_bar_reaches_its_end_and_its_runs_are_silent(impatient, notebook):
-    scenario = SMALL.replace(policy=waiting_for(lambda: notebook))
-    optinet.sweep(scenario, seeds=4, jobs=1)
-    assert notebook[-1].endswith("█ 4/4 runs")
-    assert not any("slots" in line for line in notebook)
+    optinet.sweep(SMALL.replace(policy=waiting_for(notebook)), seeds=4, jobs=1)
+    assert notebook().rstrip().endswith(" 4/4 runs")
+    assert "slots" not in notebook()
+
+
+@pytest.mark.parametrize(("columns", "width"), [(40, 39), (0, 79)])
+def test_the_line_fits_the_terminal_of_standard_error(monkeypatch, columns, width):
+    terminal = Terminal()
+    terminal.fileno = lambda: 2
+    monkeypatch.setattr(sys, "stderr", terminal)
+    monkeypatch.setattr(os, "get_terminal_size", {2: os.terminal_size((columns, 0))}.get)
+    with progress.Progress(lambda _: progress.Status("runs", 1, 2), True, keep=True):
+        pass
+    assert len(terminal.getvalue().split("\r")[-1].rstrip()) == width
 
 
 def test_quick_work_shows_nothing(notebook, monkeypatch):
     monkeypatch.setattr(progress, "QUIET_SECONDS", 600)
     optinet.run(SMALL)
     optinet.sweep(SMALL, jobs=1)
-    assert notebook == []
+    assert not notebook()
 
 
 def test_the_command_warns_of_a_long_run_without_a_terminal(impatient, monkeypatch, capsys):
@@ -98,16 +105,14 @@ def test_the_command_warns_of_a_long_run_without_a_terminal(impatient, monkeypat
 
 def notices(pace, **keys):
     """What a run at `pace` slots a second says in each of its first 100 seconds."""
-    setup, clock = Setup(Scenario(tors=4, **keys)), SimpleNamespace(now=0)
+    setup = Setup(Scenario(tors=4, **keys))
     setup.topology.advice = lambda: "Use another solver."
-    outlook = forecast.Forecast(setup, lambda: clock.now, lambda: 1000, until=None)
+    outlook = forecast.Forecast(setup, lambda: 1000, 0, setup.times.duration)
     said = {}
     for second in range(1, 100):
-        clock.now = pace * second
-        outlook.observe(second)
-        if notice := outlook.notice():
+        if notice := outlook.notice(second, pace * second):
             said[second] = notice
-        if clock.now >= (setup.times.duration or float("inf")):
+        if pace * second >= (setup.times.duration or float("inf")):
             break
     return said
 
@@ -115,12 +120,12 @@ def notices(pace, **keys):
 @pytest.mark.parametrize(
     ("pace", "keys", "second", "words"),
     [
-        (100, {"duration": 2_520_000}, 3, "100 slots a second, so it will take about 7 hours more"),
-        (100, {}, 3, "about 5 minutes more. That is a rough guess"),
-        (100, {"max_duration": 1_080_000}, 3, "would stop it in 3 hours"),
+        (100, {"duration": 2_520_000}, 4, "100 slots a second, so it will take about 7 hours more"),
+        (100, {}, 4, "about 5 minutes more. That is a rough guess"),
+        (100, {"max_duration": 1_080_000}, 4, "would stop it in 3 hours"),
         (10_000, {}, 60, "longer than expected"),
         (0, {}, 11, "11 seconds on one slot"),
-        (100, {"collective": "ring-allreduce"}, 3, "17 minutes more. It may take far longer"),
+        (100, {"collective": "ring-allreduce"}, 4, "17 minutes more. It may take far longer"),
     ],
 )
 def test_a_long_run_is_announced_once_with_an_estimate_and_the_way_out(pace, keys, second, words):

@@ -8,7 +8,8 @@ from typing import Self
 
 import pandas as pd
 
-from optinet.progress import Progress
+from optinet.errors import InputError
+from optinet.progress import Progress, Status
 from optinet.results.result import FIELDS
 from optinet.scenario.check import Scenario
 from optinet.sweeps import cluster, workers
@@ -26,7 +27,10 @@ _PATIENCE_SECONDS = 120
 
 
 class Runner:
-    """Use it in a `with` block, at whose end the workers stop and the tables are written."""
+    """Use it in a `with` block, at whose end the workers stop and the tables are written.
+
+    Its line of progress is a bar of the runs, unless `describe` gives a text for it.
+    """
 
     def __init__(
         self,
@@ -34,9 +38,14 @@ class Runner:
         jobs: int | None,
         scheduler: str | None,
         progress: bool | None,
-        describe: Callable[[], str],
+        describe: Callable[[], str] | None = None,
     ) -> None:
         self._jobs = None if jobs is None else checked("jobs", jobs, Count)
+        if scheduler is None and (self._jobs or 1) > 1 and workers.is_daemon():
+            raise InputError(
+                "jobs: this is a daemon process, such as a worker of a multiprocessing.Pool, and "
+                "it may not start workers of its own; give jobs=1"
+            )
         self._store = None if out is None else Store(out)
         self._scheduler, self._pool, self._namer = scheduler, workers.Pool(self._jobs), Namer()
         self._describe, self._has_warned = describe, False
@@ -111,7 +120,7 @@ class Runner:
         empty = [name for name in fields if name != "verdict" and frame[name].isna().all()]
         return frame.astype(dict.fromkeys(empty, float))
 
-    def _status(self, seconds: float) -> str:
+    def _status(self, seconds: float) -> Status:
         none_has_finished = len(self.outcomes) == self.reused
         if seconds > _PATIENCE_SECONDS and none_has_finished and not self._has_warned:
             self._has_warned = True
@@ -119,7 +128,11 @@ class Runner:
                 "note: No run has finished yet. To learn how long one takes, and how to make it "
                 "faster, start it on its own: a single run gives an estimate within seconds."
             )
-        return self._describe()
+        if self._describe:
+            return Status(self._describe())
+        if not self.points:
+            return Status("Reading files, and checking the first run")
+        return Status("runs", len(self.outcomes), len(self.points))
 
     def _begin(self, points: Sequence[Point], is_sound: bool) -> None:
         if not is_sound:
@@ -132,7 +145,7 @@ class Runner:
         runs = dict(sorted(pending.items(), key=lambda run: _cost(run[1]), reverse=True))
         if self._scheduler is not None:
             return cluster.on_cluster(runs, self._scheduler, self._jobs, self._progress.say)
-        if self._jobs == 1:
+        if self._jobs == 1 or workers.is_daemon():
             return workers.in_this_process(runs)
         if self._progress.is_on:
             # Compile here, where it shows and happens once, and not in every worker.
