@@ -3,15 +3,16 @@
 import re
 
 from optinet.formats import sndlib
-from optinet.formats.evidence import Reading, Setting, Strength, choose
+from optinet.formats.columns import Columns, field_names, showing_rows
+from optinet.formats.evidence import Candidate, Setting, Strength, choose, named_by_user
 from optinet.formats.flow_sizes import distribution_reading
 from optinet.formats.graphs import adjacency, edge_list, graph_readings, language_readings
-from optinet.formats.labels import column_name
+from optinet.formats.labels import column_name, is_numbered, names_endpoints
 from optinet.formats.matrices import matrix_readings, pairs
-from optinet.formats.numerals import as_float, is_number
+from optinet.formats.numerals import as_float
 from optinet.formats.table import HEAD_ROWS, Table
 from optinet.formats.text import suffix
-from optinet.formats.traces import trace_readings
+from optinet.formats.traces import own_csv, trace_readings
 
 SETTING = Setting(None, "--format")
 KINDS = {
@@ -35,7 +36,21 @@ _KIND_BY_SUFFIX = {
 _FABRIC_WORDS = re.compile(r"topo|fabric|graph|edge|link|circuits")
 
 
-def detect_kind(table: Table) -> Reading:
+def kind_of_columns(columns: Columns) -> Candidate:
+    """The kind of table that has these columns."""
+    cells = field_names(columns)
+    names = [column_name(cell) for cell in cells]
+    if not names_endpoints(cells):
+        kind = "flow-sizes"
+    elif own_csv.names_time(names):
+        kind = "trace"
+    else:
+        is_matrix = any(name == "rate" or pairs.DEMAND_WORDS.search(name) for name in names)
+        kind = "matrix" if is_matrix else "fabric"
+    return named_by_user(kind, KINDS[kind])
+
+
+def detect_kind(table: Table) -> Candidate:
     """The one of `KINDS` that the file's evidence supports best."""
     if kind := _KIND_BY_SUFFIX.get(suffix(table.path)):
         return _as(kind).given(Strength.STATED, f"its name ends in {suffix(table.path)}")
@@ -45,7 +60,11 @@ def detect_kind(table: Table) -> Reading:
         return _as("fabric", languages)
     if _TOML_LINE.search(table.text[:4096]) and not any(row.is_numeric for row in table.head):
         return _as("scenario").given(Strength.STATED, "its lines look like TOML")
+    with showing_rows(table, None):
+        return _kind_of_table(table)
 
+
+def _kind_of_table(table: Table) -> Candidate:
     traces = trace_readings(table)
     # A trace's own keywords outweigh whatever else its lines could be taken for.
     if any(reading.strength == Strength.STATED for reading in traces):
@@ -62,14 +81,14 @@ def detect_kind(table: Table) -> Reading:
     return choose(table.path, found, SETTING)
 
 
-def _as(kind: str, readings: list[Reading] | None = None) -> Reading:
+def _as(kind: str, readings: list[Candidate] | None = None) -> Candidate:
     """`kind`, with the evidence of the best of its `readings`."""
-    found = Reading(kind, KINDS[kind])
+    found = Candidate(kind, KINDS[kind])
     best = max(readings or [found], key=lambda reading: reading.strength)
     return found.given(best.strength, best.evidence)
 
 
-def _matrix(table: Table) -> Reading | None:
+def _matrix(table: Table) -> Candidate | None:
     readings = matrix_readings(table)
     if not readings or (
         adjacency.is_named_so(table) and not pairs.DEMAND_WORDS.search(table.title)
@@ -97,7 +116,7 @@ def _demand_word(table: Table) -> str | None:
     return None
 
 
-def _fabric(table: Table) -> Reading | None:
+def _fabric(table: Table) -> Candidate | None:
     readings = graph_readings(table)
     best = max(readings, key=lambda reading: reading.strength)
     found = _as("fabric", readings)
@@ -111,14 +130,14 @@ def _fabric(table: Table) -> Reading | None:
     return found if best.strength == Strength.STATED else _bare_links(table, found)
 
 
-def _bare_links(table: Table, found: Reading) -> Reading | None:
+def _bare_links(table: Table, found: Candidate) -> Candidate | None:
     """`found`, with the evidence that lines without a header are links; None if they are not."""
     rows = table.numeric_head or table.head
     if any(row.cells[0].startswith("(") and row.cells[-1].endswith(")") for row in rows):
         return found.given(Strength.HINT, "its lines are pairs of tuples")
     links = [row.cells for row in rows if len(row.cells) in (2, 3)]
     ends = [end for cells in links for end in cells[:2]]
-    if 2 * len(links) <= len(rows) or any(is_number(end) and as_float(end) % 1 for end in ends):
+    if 2 * len(links) <= len(rows) or any(is_numbered(end) and as_float(end) % 1 for end in ends):
         return None
     if len(set(ends)) == len(ends) and not table.numeric_head:
         return None

@@ -25,7 +25,7 @@ class Strength(IntEnum):
     """The file says so, with a keyword, a header or a count that comes out right."""
 
 
-class Reading(NamedTuple):
+class Candidate(NamedTuple):
     """`name` is the value that selects this reading, and `meaning` is what the file then holds."""
 
     name: str
@@ -33,7 +33,7 @@ class Reading(NamedTuple):
     strength: Strength = Strength.FITS
     evidence: str = "no other reading fits"
 
-    def given(self, strength: Strength, evidence: str) -> "Reading":
+    def given(self, strength: Strength, evidence: str) -> "Candidate":
         """This reading, with `evidence` for it."""
         return self._replace(strength=strength, evidence=evidence)
 
@@ -61,11 +61,23 @@ class Setting(NamedTuple):
             raise InputError(f"{problem}; {suggest(value, known)}")
         return value.lower()
 
-    def chose(self, name: str, meaning: str) -> Reading:
-        return Reading(name, meaning, Strength.STATED, f"{self.key} or {self.flag} says so")
+    def allows_columns(self, value: str | None, *tables: str) -> None:
+        """Refuse a format that is not one of the `tables`, whose columns a user can name."""
+        if value not in (None, *tables):
+            raise InputError(
+                f"{self.key} ({self.flag}) names the format {value}, which has its own layout, "
+                "and the columns are named too; keep one of the two settings"
+            )
+
+    def chose(self, name: str, meaning: str) -> Candidate:
+        return Candidate(name, meaning, Strength.STATED, f"{self.key} or {self.flag} says so")
 
 
-def choose(path: Path, readings: Iterable[Reading], setting: Setting) -> Reading:
+def named_by_user(name: str, meaning: str) -> Candidate:
+    return Candidate(name, meaning, Strength.STATED, "its columns are named so")
+
+
+def choose(path: Path, readings: Iterable[Candidate], setting: Setting) -> Candidate:
     """The one reading with the strongest evidence. There must be at least one reading."""
     ranked = sorted(readings, key=lambda reading: -reading.strength)
     rivals = [reading for reading in ranked if reading.strength == ranked[0].strength]

@@ -3,13 +3,15 @@
 import re
 from collections import deque
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from optinet.formats.evidence import Reading, Setting, Strength, choose
+from optinet.formats.columns import Columns, Header, given_header, showing_rows
+from optinet.formats.evidence import Candidate, Setting, Strength, choose
+from optinet.formats.frames import as_table
+from optinet.formats.labels import BITS, UNIT_BYTES, column_name, places
 from optinet.formats.numerals import as_float, is_number
 from optinet.formats.table import Row, Table, skipped_titles
 
@@ -24,16 +26,14 @@ _UNIT_BYTES = {
     "bytes": 1,
     "packets": NETSYS_PACKET_BYTES,
     "pkts": NETSYS_PACKET_BYTES,
-    "kb": 10**3,
-    "mb": 10**6,
-    "gb": 10**9,
-    "kib": 2**10,
-    "mib": 2**20,
-}
+} | UNIT_BYTES
 # "size (KB)" names a unit; the "1460 bytes" of a title does not.
 _UNIT_IN_HEADER = re.compile(rf"(?<![a-z\d])(?<!\d )({'|'.join(_UNIT_BYTES)})(?![a-z])")
-_BITS_IN_HEADER = re.compile(r"(?<![A-Za-z\d])(?<!\d )([KMG]b|(?i:[kmg]?bits?))(?![A-Za-z])")
 _SHARE_IN_HEADER = re.compile(r"cdf|cumul|prob|percent|share|fraction", re.IGNORECASE)
+_CUMULATIVE = re.compile("cdf|cum|percentile|quantile")
+_OWN_SHARE = re.compile("pdf|pmf|count|weight")
+_SIZE = (rf"(?!.*(?:{_SHARE_IN_HEADER.pattern}))\w*(?:size|length|{'|'.join(_UNIT_BYTES)})\w*",)
+_SHARE = tuple(rf"\w*(?:{each.pattern})\w*" for each in (_CUMULATIVE, _SHARE_IN_HEADER, _OWN_SHARE))
 # Published tables round their last share, to 0.9999 for instance.
 _ROUNDING = 1.001e-3
 # The published distributions reach 1 GB, and a packet's headers alone take 40 B.
@@ -60,34 +60,74 @@ class FlowSizeTable:
 
 
 def read_flow_sizes(
-    path: Path, unit: SizeUnit | None = None, interpolation: Interpolation | None = None
+    source: Any,
+    unit: SizeUnit | None = None,
+    interpolation: Interpolation | None = None,
+    columns: Columns | None = None,
 ) -> FlowSizeTable:
-    """Read a CDF. Where `unit` or `interpolation` is None, the file's evidence decides."""
-    table = Table.read(path, MAX_TABLE_BYTES)
-    stated_mean, rows = _mean_and_rows(table)
+    """Read a distribution from a path, a DataFrame or an array.
+
+    Where `unit`, `interpolation` or `columns` is None, the table's evidence decides.
+    """
+    table = as_table(source, MAX_TABLE_BYTES)
+    header = None if columns is None else given_header(table, columns, "flow-sizes", _SIZE + _SHARE)
+    with showing_rows(header.table if header else table, "flow-sizes"):
+        return _parse(header.table if header else table, header, unit, interpolation)
+
+
+def _parse(
+    table: Table, header: Header | None, unit: SizeUnit | None, interpolation: Interpolation | None
+) -> FlowSizeTable:
+    header = header or _header(table)
+    size = header.require(_SIZE, "bytes, packets or size") if header else 0
+    # With no column of shares, each row is one flow.
+    is_sample = header is not None and sum(map(bool, header.names)) == 1
+    used = [size] if is_sample or not header else [size, header.require(_SHARE, "cdf or share")]
+    share_name = "count" if is_sample else header.names[used[1]] if header else ""
+    if header and (header.is_given or not _has_usual_layout(table)):
+        rows = [
+            Row(line, [cells[at].rstrip("% ") for at in used]) for line, cells in header.rows(used)
+        ]
+        stated_mean, notes, is_reversed = None, [*table.notes, *header.notes(used)], False
+    else:
+        stated_mean, rows = _mean_and_rows(table)
+        top = header.line if header else rows[0].line - (stated_mean is not None)
+        notes, is_reversed = [*table.notes, *skipped_titles(table, top)], used[-1] == 0 < size
     values = np.array([table.floats(line, cells, "the value") for line, cells in rows])
-    notes = [*table.notes, *skipped_titles(table, rows[0].line - (stated_mean is not None))]
 
     is_netsys = values.shape[1] == 3
     if is_netsys and unit is None and np.ptp(values[:, 1]) > 0:
         problem = "the middle column varies, but in the layout `size 1 share` it is constant"
-        fix = "remove that column, or set traffic.size_unit, which makes optinet skip it"
-        raise table.error(f"{problem}; {fix}", rows[0].line)
-    sizes, shares = values[:, 0], values[:, -1]
-    shares_can_only_be_first = _whole(sizes[-1]) and not _whole(shares[-1]) and shares[-1] > 100
-    if shares_can_only_be_first or _header_puts_shares_first(table, values.shape[1]):
+        raise table.error(f"{problem}; remove that column", rows[0].line)
+    sizes, shares = values[:, 0], np.ones(len(rows)) if is_sample else values[:, -1]
+    if is_reversed or (
+        not header and _whole(sizes[-1]) and not _whole(shares[-1]) and shares[-1] > 100
+    ):
         sizes, shares = shares, sizes
-        notes.append("The first column is read as the cumulative share, and the last as the size.")
-    cumulative = _cumulative(table, rows, sizes, shares)
-    if shares[-1] != 1:
-        notes.append(f"The cumulative shares end at {shares[-1]:g}, so they are divided by that.")
+        notes.append("The first column is read as the share, and the last as the size.")
+    adds_up = _whole(shares.sum()) and not _whole(shares[-1])
+    has_own_shares = _OWN_SHARE.search(share_name) or adds_up
+    if has_own_shares and not _CUMULATIVE.search(share_name) and shares.any():
+        notes.append("Each row is read as a size and that size's own share of the flows.")
+        order, default = np.argsort(sizes, kind="stable"), "steps"
+        sizes, totals = sizes[order], np.cumsum(shares[order])
+        cumulative = totals / totals[-1]
+    else:
+        cumulative = _cumulative(table, rows, sizes, shares)
+        default = "linear" if stated_mean is None else "steps"
+        if shares[-1] != 1:
+            notes.append(
+                f"The cumulative shares end at {shares[-1]:g}, so they are divided by that."
+            )
 
-    chosen = interpolation or ("linear" if stated_mean is None else "steps")
+    chosen: Any = interpolation or default
     unscaled = FlowSizeTable(sizes, cumulative, chosen, ())
     if unscaled.mean_bytes == 0:
         raise table.error("every flow has size 0; give sizes above 0")
 
-    reading = _unit(table, unscaled, unit, is_netsys)
+    words = [Row(0, [header.cells[size]])] if header else []
+    words += [] if header and header.is_given else table.headings()[:-3:-1]
+    reading = _unit(table, words, unscaled, unit, is_netsys)
     unit_bytes = _UNIT_BYTES[reading.name]
     described = "bytes" if unit_bytes == 1 else f"units of {unit_bytes} B ({reading.name})"
     notes.append(f"Sizes are read in {described}; traffic.size_unit overrides this.")
@@ -96,15 +136,40 @@ def read_flow_sizes(
     mean = result.mean_bytes / unit_bytes
     if stated_mean is not None and abs(stated_mean - mean) > 0.01 * mean:
         notes.append(f"The file states a mean of {stated_mean:g}, but its rows give {mean:g}.")
+    if result.sizes[-1] <= NETSYS_PACKET_BYTES and reading.strength < Strength.STATED:
+        notes.append(
+            "Warning: every flow fits in one packet, so the sizes probably count packets; if they "
+            'do, set traffic.size_unit = "packets".'
+        )
     return replace(result, notes=tuple(notes))
 
 
-def distribution_reading(table: Table) -> Reading | None:
+def _header(table: Table) -> Header | None:
+    """The row just above the numbers, if it says which columns hold the sizes and the shares."""
+    for line, cells in table.headings()[-1:] if table.numeric_head else []:
+        names, first = [column_name(cell) for cell in cells], table.numeric_head[0]
+        sizes, shares = places(names, _SIZE), places(names, _SHARE)
+        if len(cells) in (len(first.cells), len(_numbers_of(first).cells)) and len(shares) == 1:
+            if not sizes and len(cells) > 1 and _has_usual_layout(table):
+                sizes = [-1 if shares == [0] else 0]
+                cells[sizes[0]] += " size"
+            if len(sizes) == 1 and sizes != shares:
+                return Header(table, line, cells)
+    return None
+
+
+def _has_usual_layout(table: Table) -> bool:
+    """Whether the rows are two numbers, or ns-2's three with a constant in the middle."""
+    rows = [_numbers_of(row).cells for row in table.numeric_head]
+    return len(rows[0]) == 2 or (len(rows[0]) == 3 and len({*(str(row[1:2]) for row in rows)}) == 1)
+
+
+def distribution_reading(table: Table) -> Candidate | None:
     """The evidence that `table` is a distribution at all."""
     rows = [row for row in map(_numbers_of, table.head) if row.is_numeric and len(row.cells) > 1]
     if not rows or len(rows[-1].cells) > 3:
         return None
-    reading = Reading("flow-sizes", "a distribution of flow sizes")
+    reading = Candidate("flow-sizes", "a distribution of flow sizes")
     if any(_SHARE_IN_HEADER.search(cell) for row in table.headings()[-1:] for cell in row.cells):
         return reading.given(Strength.STATED, "its header names the shares")
     last = _numbers_of(deque(table.rows(), maxlen=1)[0])
@@ -117,6 +182,14 @@ def distribution_reading(table: Table) -> Reading | None:
         if _whole(shares[-1]) and (column == -1 or has_fractions):
             evidence = f"its sizes rise, and its shares rise to {shares[-1]:g}"
             return reading.given(Strength.PATTERN, evidence)
+    shares = [as_float(row.cells[-1]) for row in rows]
+    if (
+        len(rows[-1].cells) == 2
+        and min(shares) >= 0
+        and abs(sum(shares) - 1) < _ROUNDING
+        and 0 < shares[0] < 1
+    ):
+        return reading.given(Strength.HINT, "its shares add up to 1")
     # The ends of a link have no fractions, and ns-2's middle column does not vary.
     has_layout = len(rows[-1].cells) == 2 or len({row.cells[1] for row in rows}) == 1
     if has_layout and len(rows) > 2 and any(as_float(row.cells[-1]) % 1 for row in rows):
@@ -124,18 +197,20 @@ def distribution_reading(table: Table) -> Reading | None:
     return None
 
 
-def _unit(table: Table, unscaled: FlowSizeTable, unit: SizeUnit | None, is_netsys: bool) -> Reading:
+def _unit(
+    table: Table, words: list[Row], unscaled: FlowSizeTable, unit: SizeUnit | None, is_netsys: bool
+) -> Candidate:
     if unit:
         return SETTING.chose(unit, f"sizes in {unit}")
-    if name := _unit_in_header(table):
-        return Reading(name, f"sizes in {name}", Strength.STATED, "the header says so")
+    if name := _unit_in_header(table, words):
+        return Candidate(name, f"sizes in {name}", Strength.STATED, "the header says so")
     if not is_netsys:
         evidence = "the simulators that use two columns count bytes"
-        return Reading("bytes", "sizes in bytes", Strength.HINT, evidence)
+        return Candidate("bytes", "sizes in bytes", Strength.HINT, evidence)
 
     # Three columns are ns-2's layout, which has no unit of its own.
     in_bytes, in_packets = (
-        Reading(name, f"sizes in {name} (mean {unscaled.mean_bytes * _UNIT_BYTES[name]:,.0f} B)")
+        Candidate(name, f"sizes in {name} (mean {unscaled.mean_bytes * _UNIT_BYTES[name]:,.0f} B)")
         for name in ("bytes", "packets")
     )
     smallest, largest = unscaled.sizes[unscaled.sizes > 0][[0, -1]]
@@ -200,15 +275,10 @@ def _whole(share: float) -> bool:
     return any(abs(share / total - 1) <= _ROUNDING for total in (1, 100))
 
 
-def _header_puts_shares_first(table: Table, width: int) -> bool:
-    cells = next((row.cells for row in table.headings()[-1:] if len(row.cells) == width), ["", ""])
-    return bool(_SHARE_IN_HEADER.search(cells[0]) and not _SHARE_IN_HEADER.search(cells[-1]))
-
-
-def _unit_in_header(table: Table) -> str | None:
-    for row in reversed(table.headings()[-2:]):
+def _unit_in_header(table: Table, words: list[Row]) -> str | None:
+    for row in words:
         header = " ".join(row.cells)
-        if bits := _BITS_IN_HEADER.search(header):
+        if bits := BITS.search(header):
             problem = f"the header's {bits[1]!r} means bits, but sizes are bytes or packets"
             raise table.error(f"{problem}; convert them, and write B, KB or MB", row.line)
         if match := _UNIT_IN_HEADER.search(header.lower()):

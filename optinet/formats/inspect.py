@@ -7,6 +7,7 @@ import numpy as np
 
 from optinet.errors import InputError
 from optinet.formats import detect, flow_sizes, graphs, matrices, traces
+from optinet.formats.columns import Columns
 from optinet.formats.detect import KINDS
 from optinet.formats.scenario import read_scenario
 from optinet.formats.table import Table
@@ -26,6 +27,7 @@ def inspect_file(
     matrix_format: str | None = None,
     size_unit: str | None = None,
     time_unit: str | None = None,
+    columns: Columns | None = None,
 ) -> dict[str, Any]:
     """Facts about a file, ready for strict JSON.
 
@@ -45,27 +47,31 @@ def inspect_file(
         both = " and for ".join(KINDS[kind] for kind in kinds[:2])
         raise InputError(f"the options given are for {both}; keep those for one kind of file")
 
-    kind, evidence = (kinds[0], []) if kinds else _detect(path)
+    kind, evidence = (kinds[0], []) if kinds else _detect(path, columns)
     match kind:
+        case "scenario" if columns is not None:
+            raise InputError("a scenario has no columns; remove --columns")
         case "scenario":
             facts = _scenario_facts(read_scenario(path))
         case "fabric":
-            facts = _fabric_facts(graphs.read_graph(path, file_format))
+            facts = _fabric_facts(graphs.read_graph(path, file_format, columns))
         case "matrix":
-            facts = _matrix_facts(matrices.read_matrices(path, matrix_format))
+            facts = _matrix_facts(matrices.read_matrices(path, matrix_format, columns))
         case "flow-sizes":
             unit: Any = size_unit and flow_sizes.SETTING.checked(size_unit, ("bytes", "packets"))
-            facts = _flow_size_facts(flow_sizes.read_flow_sizes(path, unit))
+            facts = _flow_size_facts(flow_sizes.read_flow_sizes(path, unit, None, columns))
         case _:
             unit = time_unit and TIME_UNIT.checked(time_unit, ("ps", "ns", "us", "ms", "s"))
-            facts = _trace_facts(traces.parse_trace(Table.read(path), trace_format, unit))
+            facts = _trace_facts(traces.parse_trace(Table.read(path), trace_format, unit, columns))
     # One piece of evidence often decides both the kind and the format.
     reasons = {line.partition(", because ")[2] for line in facts["evidence"]}
     evidence = [line for line in evidence if line.partition(", because ")[2] not in reasons]
     return facts | {"evidence": evidence + facts["evidence"]}
 
 
-def _detect(path: Path) -> tuple[str, list[str]]:
+def _detect(path: Path, columns: Columns | None) -> tuple[str, list[str]]:
+    if columns is not None:
+        return detect.kind_of_columns(columns).name, []
     data = read_bytes(path)
     if data.startswith(matrices.NPY_MAGIC):
         return "matrix", []
@@ -89,7 +95,7 @@ def _trace_facts(trace: traces.Trace) -> dict[str, Any]:
         facts["coflows"] = len(np.unique(trace.coflow))
     facts["endpoints"] = trace.nodes or int(max(trace.src.max(), trace.dst.max())) + 1
     facts["flows_to_self"] = int((trace.src == trace.dst).sum())
-    first, last = int(trace.start.min()), int(trace.start.max())
+    first, last = map(int, np.sort(trace.start)[[0, -1]]) if len(trace.start) else (0, 0)
     if trace.time_doubt:
         facts |= {"first_start_s": None, "last_start_s": None}
         notes.append(f"Warning: {trace.time_doubt}.")

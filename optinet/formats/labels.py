@@ -2,13 +2,31 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+from optinet.formats.numerals import is_number
 from optinet.formats.text import quoted
 
-SOURCE_NAMES = ("src", "source", "from", "sender", "origin", "fromnodeid")
-TARGET_NAMES = ("dst", "dest", "destination", "target", "to", "receiver", "tonodeid")
+SOURCE_NAMES = ("src", "source", "from", "sender", "origin")
+TARGET_NAMES = ("dst", "dest", "destination", "target", "to", "receiver", "sink")
 TIME_WORDS = re.compile("slot|time|start")
+UNIT_BYTES = {"kb": 10**3, "mb": 10**6, "gb": 10**9, "kib": 2**10, "mib": 2**20, "gib": 2**30}
+BITS = re.compile(r"(?<![A-Za-z\d])(?<!\d )([KMG]b|(?i:[kmg]?bits?))(?![A-Za-z])")
+
+_NOUNS = (
+    "(?:_?(?:node|host|tor|rack|server|switch|router|rank|gpu|pod|site|vertex|flow|link|edge"
+    "|ip(?:v[46])?|mac|addr|address|id|idx|index|name)_?){0,3}"
+)
+
+
+def _spellings(words: Sequence[str], others: str) -> tuple[str, ...]:
+    """Patterns for a column of endpoints, the surest first: `src`, `src_ip`, `src_anything`."""
+    word = f"(?:{'|'.join(words)})"
+    return *words, f"{_NOUNS}{word}{_NOUNS}|{others}", rf"{word}_\w+"
+
+
+SOURCE = _spellings(SOURCE_NAMES, "s_?(?:ip|addr)|start_?node|ingress|tx")
+TARGET = _spellings(TARGET_NAMES, "d_?(?:ip|addr)|end_?node|egress|rx")
 
 
 def column_name(cell: str) -> str:
@@ -16,20 +34,25 @@ def column_name(cell: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", cell.lower().replace("µ", "u").replace("μ", "u")))
 
 
+def places(names: Sequence[str], patterns: Iterable[str]) -> list[int]:
+    """The positions of the `names` that match the first of the `patterns` that any matches."""
+    for pattern in patterns:
+        matches = re.compile(pattern).fullmatch
+        if found := [at for at, name in enumerate(names) if len(name) < 60 and matches(name)]:
+            return found
+    return []
+
+
 def names_endpoints(cells: list[str]) -> bool:
     """Whether `cells` is a header with a column of sources and one of destinations."""
-    names = set(map(column_name, cells[:100]))
-    return not names.isdisjoint(SOURCE_NAMES) and not names.isdisjoint(TARGET_NAMES)
-
-
-def endpoint_columns(cells: list[str]) -> tuple[int, int]:
-    """Where a header that `names_endpoints` has its sources and its destinations."""
     names = [column_name(cell) for cell in cells[:100]]
-    source, target = (
-        next(at for at, name in enumerate(names) if name in choices)
-        for choices in (SOURCE_NAMES, TARGET_NAMES)
-    )
-    return source, target
+    # A square table may have the columns `to A`, `to B` and so on.
+    return all(places(names, end[:-1]) or len(places(names, end)) == 1 for end in (SOURCE, TARGET))
+
+
+def is_numbered(cell: str) -> bool:
+    """Whether a node is given by a number. 192.168.100.103 is an address, and not 192 billion."""
+    return is_number(cell) and cell.count(".") < 3
 
 
 def in_natural_order(names: Iterable[str]) -> list[str]:

@@ -16,7 +16,7 @@ _PAIR = re.compile(r"[^\s(]+\s*\(\s*(\S+)\s+([^\s)]+)\s*\)(.*)")
 
 
 @dataclass
-class Network:
+class SndlibFile:
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
     links: list[tuple[str, str]] = field(default_factory=list)
     demands: list[tuple[str, str, float]] = field(default_factory=list)
@@ -27,7 +27,7 @@ def is_sndlib(text: str) -> bool:
     return re.search(opening, text[:4096]) is not None
 
 
-def parse(table: Table) -> Network:
+def parse(table: Table) -> SndlibFile:
     network = _xml(table) if table.text.lstrip().startswith("<") else _native(table)
     for pair in (*network.links, *network.demands):
         for end in pair[:2]:
@@ -36,8 +36,8 @@ def parse(table: Table) -> Network:
     return network
 
 
-def _native(table: Table) -> Network:
-    network = Network()
+def _native(table: Table) -> SndlibFile:
+    network = SndlibFile()
     for section, line, text in _entries(table):
         match = (_NODE if section == "NODES" else _PAIR).fullmatch(text)
         if match is None or (section == "DEMANDS" and len(match[3].split()) < 2):
@@ -66,8 +66,8 @@ def _entries(table: Table) -> Iterator[tuple[str, int, str]]:
         raise table.error(f"the section {section} is never closed; check that the file is whole")
 
 
-def _xml(table: Table) -> Network:
-    root, network = parse_xml(table, "SNDlib XML"), Network()
+def _xml(table: Table) -> SndlibFile:
+    root, network = parse_xml(table, "SNDlib XML"), SndlibFile()
     for node in root.iterfind(".//{*}nodes/{*}node"):
         place = node.findtext(".//{*}x"), node.findtext(".//{*}y")
         network.nodes[node.get("id", "")] = _position(*place)

@@ -22,12 +22,20 @@ from optinet.formats.text import MAX_BYTES, code_page, decode, file_error, quote
 
 MAX_WHOLE = 2**62
 
+UNKNOWN_XML = (
+    "this is XML of a kind that optinet cannot read; write its links or its demands as a table, "
+    "with one on each line"
+)
 HEAD_ROWS = 50
 _CHUNK_CHARACTERS = 2**16
 # A spreadsheet's #N/A or #DIV/0! is a bad cell, and must not hide its row.
 _HASH = r"#(?!N/A|[A-Z/0]+[!?]|#*[,;])"
 _COMMENT = re.compile(rf'^\s*(?:"?{_HASH}|//|%|"?sep=.\W*$).*|\s{_HASH}(?!\d).*')
 _QUOTED_OR_BRACED = re.compile(r'"[^"]*"|\{.*')
+_XML = re.compile(r"\s*<(?:[?!]|\w(?s:.*)(?:</|/>))")
+# A table as Python, NumPy or JSON prints it, with each row in brackets.
+_NESTED_LIST = re.compile(r"(?:\s|#.*)*+\[[\s\[]*\[\s*[\d.]")
+_LIST = re.compile(r"\[[\s\[]*+([^\[\]]*+)\][\s,\]]*")
 
 
 class Row(NamedTuple):
@@ -52,6 +60,8 @@ class Table:
     `notes` say how the file was decoded, where that is worth telling.
     """
 
+    is_file = True
+
     def __init__(
         self, path: Path, text: str, separator: str | None = None, notes: tuple[str, ...] = ()
     ) -> None:
@@ -75,13 +85,22 @@ class Table:
         if data.startswith(b"%%MatrixMarket"):  # Its line of sizes would pass for data.
             fix = "read it with scipy.io.mmread, and save it as CSV or .npy"
             raise file_error(path, f"optinet cannot read Matrix Market files; {fix}")
-        if page := code_page(path, data):
-            note = (
+        page, notes = code_page(data), []
+        if page:
+            notes.append(
                 f"The file is not UTF-8, and is read in the code page {page}, which fits it best. "
                 "If names come out wrong, save it as UTF-8."
             )
-            return cls(path, decode(path, data, page), notes=(note,))
-        return cls(path, decode(path, data))
+        text = decode(path, data, page)
+        if _XML.match(text[:4096]) and not re.search("(?i)graphml|sndlib", text[:65536]):
+            raise file_error(path, UNKNOWN_XML)
+        if _NESTED_LIST.match(text[:4096]):
+            text = _LIST.sub(lambda row: " ".join(re.findall(r"[^\s,]+", row[1])) + "\n", text)
+        return cls(path, text, notes=tuple(notes))
+
+    def split_by(self, separator: str) -> "Table":
+        """The same text with another separator. A space stands for any white space."""
+        return Table(self.path, self.text, separator, self.notes)
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line's number and its text, without comments."""
@@ -93,7 +112,7 @@ class Table:
     def rows(self, after: int = 0) -> Iterator[Row]:
         """The rows below line `after`, less comments, blank rows and empty last cells."""
         for line, text in self.lines():
-            if line > after and (cells := self._split(line, text)):
+            if line > after and (cells := self.split(line, text)):
                 yield Row(line, cells)
 
     @cached_property
@@ -112,7 +131,7 @@ class Table:
         end = self.numeric_head[0].line - 1 if self.numeric_head else last
         lines = enumerate(islice(self._lines(), end), 1)
         bare = ((line, text.replace('"', "").lstrip("#%/ ")) for line, text in lines)
-        rows = (Row(line, self._split(line, text)) for line, text in bare)
+        rows = (Row(line, self.split(line, text)) for line, text in bare)
         return [row for row in rows if row.cells]
 
     @cached_property
@@ -174,7 +193,7 @@ class Table:
         ratios = (self.exact(line, cell, what) for cell in cells)
         return np.array([numerator / denominator for numerator, denominator in ratios])
 
-    def _split(self, line: int, text: str) -> list[str]:
+    def split(self, line: int, text: str) -> list[str]:
         separator = " " if self.separator == "\t" and "\t" not in text else self.separator
         if '"' in text and "{" not in text:
             cells = self._split_quoted(line, text, separator)
@@ -235,8 +254,9 @@ class Table:
 
 def skipped_titles(table: Table, first_line: int) -> list[str]:
     """A note on the rows above `first_line`, if there are any."""
-    titles = [quoted(" ".join(row.cells)) for row in table.head[:1] if row.line < first_line]
-    return [f"The text above line {first_line} is left out ({title})." for title in titles]
+    above = [quoted(" ".join(row.cells)) for row in table.head if row.line < first_line]
+    shown = ", ".join(above[:3]) + ", …" * (len(above) > 3)
+    return [f"The text above line {first_line} is left out ({shown})."] if above else []
 
 
 def _common_separator(lines: list[str]) -> str:

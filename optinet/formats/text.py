@@ -5,8 +5,7 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -22,7 +21,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_XML_CODE_PAGE = re.compile(rb"""<\?xml[^>]*encoding=["'](?i:(iso-8859-1|windows-125[0-8]))["']""")
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)["']""")
 # Windows's code pages, in order of preference among those that fit equally well.
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "gb18030", "cp932", "cp949", "big5"]
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
@@ -39,16 +38,6 @@ def quoted(text: object) -> str:
     """A piece of a file, short enough for a message."""
     shown = str(text)
     return repr(shown if len(shown) <= 40 else f"{shown[:39]}…")
-
-
-@contextmanager
-def needs_extra(path: Path, what: str) -> Iterator[None]:
-    """Turns a failed import into a message that names the extra to install."""
-    try:
-        yield
-    except ImportError as error:
-        fix = 'install it with pip install "optinet-emulator[files]"'
-        raise file_error(path, f"reading {what} needs {error.name}; {fix}") from None
 
 
 def suffix(path: Path) -> str:
@@ -81,7 +70,7 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     return data
 
 
-def code_page(path: Path, data: bytes) -> str | None:
+def code_page(data: bytes) -> str | None:
     """The legacy code page that fits `data` best, or None if it is Unicode or none fits.
 
     Digits and separators are the same in all of them, so a wrong choice can only misspell names.
@@ -95,8 +84,7 @@ def code_page(path: Path, data: bytes) -> str | None:
     text = data.decode(errors="replace")
     if len(re.findall(r"[^\x00-\x7f\ufffd]", text[: 2**20])) > text.count("\ufffd"):
         return None
-    with needs_extra(path, "text that is not UTF-8"):
-        from charset_normalizer import from_bytes
+    from charset_normalizer import from_bytes
 
     sample = islice((line for line in io.BytesIO(data) if not line.isascii()), 200)
     matches = from_bytes(b"".join(sample), cp_isolation=_CODE_PAGES, threshold=0.5)
@@ -115,8 +103,8 @@ def decode(path: Path, data: bytes, encoding: str | None = None) -> str:
         raise file_error(path, "this is a binary file; unpack it, or save it as CSV or .xlsx")
     try:
         text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = len(data[: error.start + 1].splitlines())
+    except UnicodeError as error:
+        line = len(data[: getattr(error, "start", 0) + 1].splitlines())
         problem = f"this is not {encoding.upper()} text; save the file as UTF-8"
         raise file_error(path, problem, line) from None
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
@@ -129,8 +117,12 @@ def _encoding(data: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
-    if declared := _XML_CODE_PAGE.match(data):
-        return declared[1].decode()
+    if declared := _XML_ENCODING.match(data[:4096]):
+        # A declaration that could be read as ASCII is not in UTF-16, whatever it says.
+        with suppress(LookupError, UnicodeError):
+            name = codecs.lookup(declared[1].decode()).name
+            if name != "ascii" and b"<?xml".decode(name) == "<?xml":
+                return name
     # With no mark, UTF-16 shows as a zero in every other byte of mostly ASCII text.
     head = data[:4096]
     if head[1::2].count(0) > len(head) / 4:

@@ -1,7 +1,6 @@
 """Small made-up files in the layouts that users bring. cases/right.json has their right values."""
 
 import json
-import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,8 +20,11 @@ from optinet.formats.matrices import read_matrices
 CASES = Path(__file__).parent / "cases"
 RIGHT = json.loads((CASES / "right.json").read_text())
 
-# For each ambiguous file: what its message says, and a choice with the facts that follow from it.
+# For each refused file: what its message says, and a choice with the facts that follow from it.
 AMBIGUOUS = {
+    "topology-parameters.topo": (["settings", "['Nodes', '8']", "fabric.columns"], []),
+    "topology-other.xml": (["XML of a kind"], []),
+    "topology-formula-without-value.xlsx": (["cell C3"], []),
     "matrix-flat-or-stacked.txt": (
         ["2 matrices of 9×9", "18 matrices of 3×3", "traffic.matrix_format"],
         [({"matrix_format": "flat"}, "matrices", 18), ({"matrix_format": "square"}, "matrices", 2)],
@@ -51,17 +53,21 @@ AMBIGUOUS = {
 
 @pytest.mark.parametrize("name", RIGHT)
 def test_each_case(name):
-    if RIGHT[name].get("refused"):
+    facts = dict(RIGHT[name])
+    options = facts.pop("options", {})
+    if facts.get("refused"):
         phrases, choices = AMBIGUOUS[name]
         message = refusal(inspect_file, CASES / name)
         assert [phrase for phrase in phrases if phrase not in message] == []
         for options, fact, value in choices:
             assert inspect_file(CASES / name, **options)[fact] == value
     else:
-        facts = inspect_file(CASES / name)
-        assert {key: facts[key] for key in RIGHT[name]} == RIGHT[name]
-        assert all(", because " in line for line in facts["evidence"])
-        assert facts["evidence"]
+        note = facts.pop("note", "")
+        found = inspect_file(CASES / name, **options)
+        assert {key: found[key] for key in facts} == facts
+        assert note in " ".join(found["notes"])
+        assert all(", because " in line for line in found["evidence"])
+        assert found["evidence"]
 
 
 def command(*arguments):
@@ -152,19 +158,6 @@ def test_a_key_and_its_flag_choose_the_reading(file_key, name, key, value, flag,
     assert len(optinet.Emulation(scenario).queues) == tors
     facts = command("inspect", CASES / name, flag, value)
     assert facts.get("tors", facts.get("nodes")) == tors
-
-
-@pytest.mark.parametrize(
-    ("name", "module"),
-    [
-        ("matrix-workbook.xlsx", "openpyxl"),
-        ("topology-graphviz.dot", "pydot.dot_parser"),
-        ("matrix-cp1252.csv", "charset_normalizer"),
-    ],
-)
-def test_a_missing_library_names_the_extra(monkeypatch, name, module):
-    monkeypatch.setitem(sys.modules, module, None)
-    assert "optinet-emulator[files]" in refusal(inspect_file, CASES / name)
 
 
 @settings(max_examples=100)

@@ -35,7 +35,7 @@ def test_the_user_overrides_the_convention(tmp_path):
 
 def test_a_stated_mean_is_checked(tmp_path):
     notes = read_flow_sizes(write(tmp_path, "400\n100 0.25\n200 0.5\n1000 1")).notes
-    assert notes[-1] == "The file states a mean of 400, but its rows give 575."
+    assert "The file states a mean of 400, but its rows give 575." in notes
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_a_stated_mean_is_checked(tmp_path):
         ("5 0.5\n2 1", "line 2: the size falls"),
         ("1 n/a\n2 0.5\n3 1", "line 1: the value 'n/a'"),
         ("1,\n2,0.5\n3,1", "line 1: expected 2 numbers"),
-        (",size,cdf\n0,100,0.5\n1,200,1", "middle column varies"),
+        ("0,100,0.5\n1,200,1", "middle column varies"),
         ("0 1", "size 0"),
         ("size,cdf", "no rows"),
     ],

@@ -160,7 +160,7 @@ def test_evidence_of_one_way_links(tmp_path, text):
         ("|V|=99999999999\n0 1", "limit of 1,000,000"),
         ("NODES (\na\n)\nLINKS (\nL ( a b ) 0\n)", "'b' is not in the section of nodes"),
         ("graph {\na -- }", "not valid DOT"),
-        ("graph " + "{" * 30 + "}" * 30, "DOT's limit"),
+        ("graph " + "{" * 300 + "}" * 300, "100 levels"),
         ("%%MatrixMarket matrix coordinate pattern\n2 2 1\n1 2", "Matrix Market"),
     ],
 )

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from optinet.formats.evidence import Reading, Strength
+from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.graphs.parsed import MAX_LINKS, Link, Parsed
 from optinet.formats.matrices import tables
 from optinet.formats.table import Table
@@ -17,7 +17,7 @@ def is_named_so(table: Table) -> bool:
     return _NAMES.search(f"{table.title} {table.path.name.lower()}") is not None
 
 
-def reading(table: Table) -> Reading | None:
+def reading(table: Table) -> Candidate | None:
     square = tables.reading(table)
     if square is None or square.strength == Strength.FITS:
         return None
@@ -27,7 +27,7 @@ def reading(table: Table) -> Reading | None:
     is_square = square.strength == Strength.PATTERN and len(rows) == width
     if width in (2, 3) and square.strength < Strength.STATED and not is_square:
         return None
-    return Reading(
+    return Candidate(
         "adjacency", "an adjacency matrix", min(square.strength, Strength.PATTERN), square.evidence
     )
 

@@ -8,7 +8,7 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import replace
 
-from optinet.formats.evidence import Reading, Strength, choose
+from optinet.formats.evidence import Candidate, Strength, choose
 from optinet.formats.graphs.parsed import SETTING, Link, Parsed
 from optinet.formats.table import Table
 
@@ -18,11 +18,16 @@ _SAYS_TWO_WAY = re.compile(r"\b(?:(?:un|non|bi|not )-?directed|bidirectional|sym
 _SAYS_ONE_WAY = re.compile(r"\b(?:directed|unidirectional|asym)\b(?! *[:=] *(?:false|no|0))")
 
 
-def with_direction(table: Table, parsed: Parsed, format: str | None = None) -> Parsed:
-    """`parsed` with the direction that `format` or the file's evidence gives its lines."""
+def with_direction(table: Table, parsed: Parsed, format: str | None, circuits: str) -> Parsed:
+    """`parsed` with the direction that `format` or the file's evidence gives its lines.
+
+    `circuits` is the attribute that counts a link's circuits.
+    """
+    if parsed.lines != "either":
+        return _paired(parsed, circuits) if parsed.lines == "one-way" else parsed
     count = len(parsed.links)
-    one_way = Reading(ONE_WAY, f"{count:,} one-way links")
-    two_way = Reading(TWO_WAY, f"{count:,} two-way links")
+    one_way = Candidate(ONE_WAY, f"{count:,} one-way links")
+    two_way = Candidate(TWO_WAY, f"{count:,} two-way links")
     pairs = Counter(link[:2] for link in parsed.links if link[0] != link[1])
     reversed_pairs = sum((head, tail) in pairs for tail, head in pairs) // 2
     words = " ".join([table.title, *{str(link[2].get("type")).lower() for link in parsed.links}])
@@ -34,14 +39,14 @@ def with_direction(table: Table, parsed: Parsed, format: str | None = None) -> P
     elif says_one_way and not says_two_way:
         reading = one_way.given(Strength.STATED, f"the file says {says_one_way[0]!r}")
     elif pairs and all(pairs[head, tail] == lines for (tail, head), lines in pairs.items()):
-        return paired(parsed)
+        return _paired(parsed, circuits)
     elif says_two_way and not says_one_way:
         reading = two_way.given(Strength.STATED, f"the file says {says_two_way[0]!r}")
     elif not reversed_pairs and not says_one_way:
         reading = two_way.given(Strength.PATTERN, "no pair of nodes is listed in both directions")
     else:
         two_way = two_way._replace(meaning=f"{two_way.meaning} with {reversed_pairs} repeats")
-        if _are_distinct_parallel_links(parsed):
+        if _are_distinct_parallel_links(parsed, circuits):
             evidence = "repeated links differ in circuits, and one-way links would cut off a node"
             two_way = two_way.given(Strength.HINT, evidence)
         reading = choose(table.path, [one_way, two_way], SETTING)
@@ -51,20 +56,20 @@ def with_direction(table: Table, parsed: Parsed, format: str | None = None) -> P
     return replace(parsed, directed=is_directed, notes=notes, evidence=[str(reading)])
 
 
-def paired(parsed: Parsed) -> Parsed:
+def _paired(parsed: Parsed, circuits: str) -> Parsed:
     """Two-way links if every one-way link of `parsed` has a partner with as many circuits."""
     waiting: dict[tuple[object, ...], list[Link]] = defaultdict(list)
     links, unequal = [], set()
     for link in parsed.links:
         tail, head, data = link
-        circuits = repr(next((data[key] for key in data if key.lower() == "circuits"), None))
-        if partners := waiting.get((head, tail, circuits)):
+        count = repr(data.get(circuits))
+        if partners := waiting.get((head, tail, count)):
             other = partners.pop()[2]
             unequal |= {key for key in {*data, *other} if data.get(key) != other.get(key)}
         else:
             links.append(link)
             if tail != head:
-                waiting[tail, head, circuits].append(link)
+                waiting[tail, head, count].append(link)
     if any(waiting.values()):
         evidence = "Read as one-way links, because some have no equal link in the other direction."
         return replace(parsed, directed=True, evidence=[evidence])
@@ -78,11 +83,9 @@ def paired(parsed: Parsed) -> Parsed:
     return replace(parsed, links=links, notes=notes + parsed.notes, evidence=[evidence])
 
 
-def _are_distinct_parallel_links(parsed: Parsed) -> bool:
+def _are_distinct_parallel_links(parsed: Parsed, circuits: str) -> bool:
     """Whether no reversed line restates a link, and some node only sends or only receives."""
-    circuits = {
-        (u, v, repr(data.get("circuits", data.get("Circuits")))) for u, v, data in parsed.links
-    }
-    is_restated = any((v, u, number) in circuits for u, v, number in circuits if u != v)
+    counts = {(u, v, repr(data.get(circuits))) for u, v, data in parsed.links}
+    is_restated = any((v, u, count) in counts for u, v, count in counts if u != v)
     tails, heads = ({link[end] for link in parsed.links} for end in (0, 1))
     return not is_restated and tails != heads

@@ -2,23 +2,33 @@
 
 import re
 
-from optinet.formats.evidence import Reading, Strength
+from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.graphs.parsed import Parsed, parser_errors
 from optinet.formats.table import Table
 
 _OPENING = re.compile(r"(?m)^([^#\n]*?\bgraph\s*\[)")
 _DOT_OPENING = re.compile(r"\b(?:di)?graph\b[^\[\n]*\n?\s*\{")
-# Strings and comments are matched only so that nothing inside them is changed.
-_BARE_VALUE = re.compile(r'"[^"]*"|#.*|\b(?:True|False|None)\b|\((?:[^()\n]|\([^()\n]*\))*\)')
-_CONSTANTS = {"True": "1", "False": "0", "None": '""'}
+# What networkx rejects. Strings are matched only so that nothing inside them is changed.
+_BARE_VALUE = re.compile(
+    r'"[^"]*"|#.*|\((?:[^()\n]|\([^()\n]*\))*\)'
+    r"|(?<![\w.])(?:True|False|None|(?i:nan|inf(?:inity)?)|(?P<float>\d+[eE][-+]?\d{1,2}))(?![\w.])"
+)
+_CONSTANTS = {
+    "true": "1",
+    "false": "0",
+    "none": '""',
+    "nan": "NAN",
+    "inf": "INF",
+    "infinity": "INF",
+}
 
 
-def reading(table: Table) -> Reading | None:
+def reading(table: Table) -> Candidate | None:
     head = table.text[:4096]
     opening = _OPENING.search(head)
     # DOT sets a graph's attributes with the same words, and XML or JSON may quote them.
     if opening and not _DOT_OPENING.search(head[: opening.end()]) and head.lstrip()[:1] not in "<{":
-        return Reading("gml", "GML", Strength.STATED, "it opens with `graph [`")
+        return Candidate("gml", "GML", Strength.STATED, "it opens with `graph [`")
     return None
 
 
@@ -36,4 +46,7 @@ def parse(table: Table) -> Parsed:
 def _as_gml(match: re.Match[str]) -> str:
     if match[0].startswith("("):
         return '"' + match[0].replace('"', "'") + '"'
-    return _CONSTANTS.get(match[0], match[0])
+    if match["float"]:
+        value = float(match[0])
+        return str(int(value)) if value.is_integer() else f"{value:.17e}"
+    return "" if match[0].startswith("#") else _CONSTANTS.get(match[0].lower(), match[0])

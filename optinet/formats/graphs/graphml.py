@@ -4,16 +4,16 @@ import re
 from copy import deepcopy
 from xml.etree.ElementTree import Element, tostring
 
-from optinet.formats.evidence import Reading, Strength
+from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.graphs.parsed import Parsed, check_ids, parser_errors
 from optinet.formats.markup import parse_xml
 from optinet.formats.sndlib import is_sndlib
-from optinet.formats.table import Table
+from optinet.formats.table import UNKNOWN_XML, Table
 
 
-def reading(table: Table) -> Reading | None:
-    if re.match(r"\s*<(?:[?!]|graphml)", table.text[:4096]) and not is_sndlib(table.text):
-        return Reading("graphml", "GraphML", Strength.STATED, "it is XML")
+def reading(table: Table) -> Candidate | None:
+    if re.match(r"\s*<(?:[?!]|(?:\w+:)?graphml)", table.text[:4096]) and not is_sndlib(table.text):
+        return Candidate("graphml", "GraphML", Strength.STATED, "it is XML")
     return None
 
 
@@ -22,6 +22,8 @@ def parse(table: Table) -> Parsed:
 
     root = parse_xml(table, "graphml")
     graphs = root.findall("{*}graph")
+    if not root.tag.endswith("graphml"):
+        raise table.error(UNKNOWN_XML)
     if len(graphs) != 1:
         raise table.error("GraphML must hold exactly one <graph>; keep only the fabric")
     with parser_errors(table, "graphml"):
@@ -30,6 +32,7 @@ def parse(table: Table) -> Parsed:
         ends = [edge.attrib[end] for edge in edges for end in ("source", "target")]
         check_ids(table, ids, ends)
         notes = _flatten(table, graphs[0], set(ends))
+        _tidy_keys(root)
         _split_keys_for_all(root)
         # networkx merges parallel links that share an id or a key.
         for number, edge in enumerate(edges):
@@ -75,6 +78,18 @@ def _flatten(table: Table, top: Element, linked: set[str]) -> list[str]:
         f"The nodes and links of {len(nested)} nested graphs are read as part of the fabric. "
         f"{groups} nodes that only group others, and have no link of their own, are left out."
     ]
+
+
+def _tidy_keys(root: Element) -> None:
+    """GraphML lets a key go by its id alone, and a value have space around it or be empty."""
+    for key in root.iterfind("{*}key"):
+        if "yfiles.type" not in key.attrib:
+            key.attrib.setdefault("attr.name", key.attrib["id"])
+    for parent in list(root.iter()):
+        for value in (*parent.findall("{*}data"), *parent.findall("{*}default")):
+            value.text = (value.text or "").strip()
+            if not value.text and not len(value):
+                parent.remove(value)
 
 
 def _split_keys_for_all(root: Element) -> None:

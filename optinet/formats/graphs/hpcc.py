@@ -4,7 +4,7 @@ import re
 from itertools import islice
 
 from optinet.formats.counts import check_count, unread_by_hpcc
-from optinet.formats.evidence import Reading, Strength
+from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.graphs.parsed import Link, Parsed, count_of_nodes
 from optinet.formats.table import Row, Table
 
@@ -12,11 +12,11 @@ _RATE = re.compile(r"[\d.,]+[kmgt]?(?:bps|b/s)", re.IGNORECASE)
 _LAYOUT = "`a b rate delay loss`"
 
 
-def reading(table: Table) -> Reading | None:
+def reading(table: Table) -> Candidate | None:
     rows = table.numeric_head
     if rows and len(rows[0].cells) in (3, 6) and not _is_link(rows[0]) and any(map(_is_link, rows)):
         evidence = f"it has a line of counts, and then lines of {_LAYOUT}"
-        return Reading("hpcc", "HPCC's topology", Strength.STATED, evidence)
+        return Candidate("hpcc", "HPCC's topology", Strength.STATED, evidence)
     return None
 
 

@@ -3,16 +3,15 @@
 Many programs write the same counts above the links alone, and that is read too.
 """
 
-from optinet.formats.evidence import Reading, Strength
-from optinet.formats.graphs.direction import with_direction
+from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.graphs.parsed import MAX_NODES, Link, Parsed, check_ids, named
 from optinet.formats.labels import in_natural_order
 from optinet.formats.numerals import as_float, is_number
 from optinet.formats.table import Row, Table, skipped_titles
 
 
-def reading(table: Table) -> Reading | None:
-    found = Reading("inet", "a graph that begins with a line of counts")
+def reading(table: Table) -> Candidate | None:
+    found = Candidate("inet", "a graph that begins with a line of counts")
     if (parts := _parts(table)) is None:
         return found if _has_wrong_counts(table.numeric_head) else None
     top, nodes, links = parts
@@ -43,12 +42,14 @@ def parse(table: Table) -> Parsed:
     if not node_rows and not set(ends) <= set(ids):
         ids = in_natural_order(set(ends))
     check_ids(table, ids, ends)
-    parsed = Parsed({node: {} for node in ids}, links, notes=skipped_titles(table, top.line))
+    parsed = Parsed(
+        {node: {} for node in ids}, links, notes=skipped_titles(table, top.line), lines="either"
+    )
     for _, (node, *place) in node_rows:
         parsed.nodes[node] = named(["x", "y"], place)
     if any(link[2] for link in links):
         parsed.notes.append("The third column of a link is read as its weight, not as circuits.")
-    return with_direction(table, parsed)
+    return parsed
 
 
 def _numbers(top: Row, ends: set[str]) -> list[str]:

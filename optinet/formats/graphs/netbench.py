@@ -3,16 +3,15 @@
 import re
 
 from optinet.formats.counts import check_count
-from optinet.formats.evidence import Reading, Strength
-from optinet.formats.graphs.direction import paired
+from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.graphs.parsed import Link, Parsed, count_of_nodes
 from optinet.formats.table import Table
 from optinet.formats.text import quoted
 
 
-def reading(table: Table) -> Reading | None:
+def reading(table: Table) -> Candidate | None:
     if any(row.cells[0].upper().startswith("|V|") for row in table.head):
-        return Reading("netbench", "Netbench's format", Strength.STATED, "it has the count |V|")
+        return Candidate("netbench", "Netbench's format", Strength.STATED, "it has the count |V|")
     return None
 
 
@@ -34,13 +33,13 @@ def parse(table: Table) -> Parsed:
         line, cell = settings["|e|"]
         check_count(table, line, table.whole(line, cell, "the count"), len(links), "links")
 
-    parsed = Parsed({node: {} for node in range(count)}, links)
+    parsed = Parsed({node: {} for node in range(count)}, links, lines="one-way")
     tors = _members(table, *settings["tors"], count) if "tors" in settings else set()
     # A marked ToR stops light, so a network of nothing but ToRs is left unmarked.
     if 0 < len(tors) < count:
         parsed.nodes = {node: {"tor": node in tors} for node in range(count)}
         parsed.notes.append(f"The file names {len(tors)} ToRs, and the other nodes are switches.")
-    return paired(parsed)
+    return parsed
 
 
 def _members(table: Table, line: int, text: str, count: int) -> set[int]:

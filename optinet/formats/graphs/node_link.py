@@ -4,14 +4,14 @@ import json
 import re
 from typing import Any
 
-from optinet.formats.evidence import Reading, Strength
+from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.graphs.parsed import Parsed, check_ids, parser_errors
 from optinet.formats.table import Table
 
 
-def reading(table: Table) -> Reading | None:
+def reading(table: Table) -> Candidate | None:
     if re.match(r"(?:\s*//.*\n)*+\s*\{", table.text[:4096]):
-        return Reading("node-link", "node-link JSON", Strength.STATED, "it is a JSON object")
+        return Candidate("node-link", "node-link JSON", Strength.STATED, "it is a JSON object")
     return None
 
 

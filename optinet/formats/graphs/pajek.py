@@ -3,15 +3,15 @@
 import re
 import shlex
 
-from optinet.formats.evidence import Reading, Strength
+from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.graphs.parsed import Link, Parsed, count_of_nodes, named, parser_errors
 from optinet.formats.table import Table
 from optinet.formats.text import quoted
 
 
-def reading(table: Table) -> Reading | None:
+def reading(table: Table) -> Candidate | None:
     if re.search(r"(?im)^\*vertices\s+\d", table.text[:4096]):
-        return Reading("pajek", "Pajek's format", Strength.STATED, "it has the keyword *Vertices")
+        return Candidate("pajek", "Pajek's format", Strength.STATED, "it has the keyword *Vertices")
     return None
 
 

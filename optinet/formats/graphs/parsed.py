@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from optinet.errors import InputError
 from optinet.formats.evidence import Setting
@@ -33,6 +33,8 @@ class Parsed:
     notes: list[str] = field(default_factory=list)
     evidence: list[str] = field(default_factory=list)
     attributes: Attributes = field(default_factory=dict)
+    lines: Literal["as stated", "one-way", "either"] = "as stated"
+    """Unless the format states the direction, a line may be a link or just one direction of it."""
 
     @classmethod
     def of_networkx(cls, graph: Any) -> "Parsed":

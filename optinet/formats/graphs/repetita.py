@@ -3,17 +3,16 @@
 from itertools import pairwise
 
 from optinet.formats.counts import check_count
-from optinet.formats.evidence import Reading, Strength
-from optinet.formats.graphs.direction import paired
+from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.graphs.parsed import Attributes, Link, Parsed, named
 from optinet.formats.table import Row, Table
 
 
-def reading(table: Table) -> Reading | None:
+def reading(table: Table) -> Candidate | None:
     firsts = [row.cells[0].lower() for row in table.head]
     if ("nodes", "label") in pairwise(firsts):
         evidence = "it has a section NODES with a header"
-        return Reading("repetita", "Repetita's format", Strength.STATED, evidence)
+        return Candidate("repetita", "Repetita's format", Strength.STATED, evidence)
     return None
 
 
@@ -35,7 +34,7 @@ def parse(table: Table) -> Parsed:
             raise table.wrong_width(row, f"`label src dest {' '.join(names)}`")
         tail, head = (table.node(row.line, cell, len(nodes)) for cell in row.cells[1:3])
         links.append((tail, head, named(names, row.cells[3:])))
-    return paired(Parsed(nodes, links))
+    return Parsed(nodes, links, lines="one-way")
 
 
 def _section(table: Table, rows: list[Row], things: str) -> list[Row]:

@@ -1,14 +1,14 @@
 """The links of an SNDlib network."""
 
 from optinet.formats import sndlib
-from optinet.formats.evidence import Reading, Strength
+from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.graphs.parsed import Parsed
 from optinet.formats.table import Table
 
 
-def reading(table: Table) -> Reading | None:
+def reading(table: Table) -> Candidate | None:
     if sndlib.is_sndlib(table.text):
-        return Reading("sndlib", "an SNDlib network", Strength.STATED, "it begins as one does")
+        return Candidate("sndlib", "an SNDlib network", Strength.STATED, "it begins as one does")
     return None
 
 

@@ -10,12 +10,14 @@ from typing import Any
 import networkx as nx
 
 from optinet.formats.graphs.parsed import Attributes, Parsed
+from optinet.formats.labels import column_name, look_alikes
 from optinet.formats.text import quoted
 
 
 def as_networkx(parsed: Parsed, notes: list[str]) -> nx.Graph[Any]:
     """The graph, which is a multigraph only if links are parallel."""
     names = _names(parsed, notes)
+    notes += look_alikes(map(str, names.values()))
     pair = tuple if parsed.directed else frozenset
     graph: nx.Graph[Any] = nx.DiGraph() if parsed.directed else nx.Graph()
     if parallel := len(parsed.links) - len({pair(link[:2]) for link in parsed.links}):
@@ -23,9 +25,10 @@ def as_networkx(parsed: Parsed, notes: list[str]) -> nx.Graph[Any]:
         notes.append(f"{parallel} links are parallel to an earlier one, and add to its circuits.")
     graph.graph.update(parsed.attributes)
     graph.add_nodes_from(
-        (names[node], _normalised(data) | _position(data)) for node, data in parsed.nodes.items()
+        (names[node], normalised(data, "tor") | _position(data))
+        for node, data in parsed.nodes.items()
     )
-    graph.add_edges_from((names[u], names[v], _normalised(data)) for u, v, data in parsed.links)
+    graph.add_edges_from((names[u], names[v], data) for u, v, data in parsed.links)
     return graph
 
 
@@ -68,8 +71,9 @@ def _label(node: Hashable, attributes: dict[str, Any]) -> Hashable:
     return label if isinstance(label, str | int) and str(label).strip() else node
 
 
-def _normalised(attributes: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key.lower() if key.lower() in ("tor", "circuits") else key: value
-        for key, value in attributes.items()
-    }
+def normalised(attributes: Attributes, name: str) -> Attributes:
+    """`attributes`, in which `name` is spelt so whatever its letter case was."""
+    if name in attributes:
+        return attributes
+    wanted = column_name(name)
+    return {name if column_name(key) == wanted else key: v for key, v in attributes.items()}

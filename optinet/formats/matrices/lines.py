@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from optinet.formats.labels import SOURCE_NAMES, TARGET_NAMES
+from optinet.formats.labels import SOURCE, SOURCE_NAMES, TARGET, TARGET_NAMES, column_name, places
 from optinet.formats.numerals import is_number, is_plain
 from optinet.formats.table import Row, Table
 from optinet.formats.text import quoted
@@ -23,7 +23,7 @@ class Line:
         self.fill(row.cells[self.margin :])
 
     def fill(self, cells: list[str]) -> None:
-        self.first = _label(cells[0])
+        self.first = as_label(cells[0])
         self.width = len(cells)
         # A blank takes no part in the vote, and nor does a label, unless it has only one cell.
         voters = (cells[:9], cells[1:10]) if len(cells) > 2 else (cells,)
@@ -37,7 +37,7 @@ class Line:
 
     def labels(self, count: int) -> list[str]:
         """The last `count` cells, read as a header's."""
-        return [_label(cell) for cell in self.cells[-count:]]
+        return [as_label(cell) for cell in self.cells[-count:]]
 
 
 def restore_blank_corners(lines: list[Line], width: int) -> None:
@@ -69,19 +69,26 @@ def row_labels(table: Table, body: list[Line], size: int) -> list[str]:
     return labels
 
 
-def column_order(table: Table, header: Line, columns: list[str], rows: list[str]) -> list[int]:
-    """For each row, the column with its label. "to A" goes with "from A"."""
+def column_order(columns: list[str], rows: list[str]) -> list[int] | None:
+    """For each row, the column with its label, if all have one. "to A" goes with "from A"."""
     for column_keys, row_keys in ((columns, rows), (_stems(columns), _stems(rows))):
         place = {key: at for at, key in enumerate(column_keys)}
         if len(place) == len(rows) and place.keys() == set(row_keys):
             return [place[key] for key in row_keys]
-    stray = next((label for label in rows if label not in columns), None)
-    problem = "a column label repeats" if stray is None else f"no column is named {quoted(stray)}"
-    fix = "give rows and columns the same labels, or start a title with #"
-    raise table.error(f"{problem}; {fix}", header.number)
+    return None
 
 
-def _label(cell: str) -> str:
+def has_sources_across(header: Line, rows: list[str]) -> bool:
+    """Whether labels such as "to A", or a corner such as "dst/src", make the rows destinations."""
+    corner = re.split(r"[\\/]", header.first) if header.width > len(rows) else []
+    sides = [[part] for part in corner] if len(corner) == 2 else [rows, header.labels(len(rows))]
+    return all(
+        len(places([column_name(label) for label in labels], end)) == len(labels)
+        for labels, end in zip(sides, (TARGET, SOURCE), strict=True)
+    )
+
+
+def as_label(cell: str) -> str:
     """A spreadsheet may write the label 1 as 1.0."""
     return str(int(float(cell))) if is_plain(cell) and float(cell).is_integer() else cell
 

@@ -7,30 +7,31 @@ from itertools import dropwhile
 import numpy as np
 
 from optinet.formats import sndlib
-from optinet.formats.evidence import Reading, Strength
+from optinet.formats.columns import Header, named_header, other_header
+from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.labels import (
     TIME_WORDS,
-    column_name,
-    endpoint_columns,
     in_natural_order,
+    is_numbered,
     look_alikes,
-    names_endpoints,
 )
 from optinet.formats.matrices.lines import counts_up
 from optinet.formats.matrices.parsed import Matrices, check_size
 from optinet.formats.numerals import as_float, is_number
-from optinet.formats.table import Row, Table, skipped_titles
+from optinet.formats.table import Row, Table
 
 MEANING = "a list of pairs and their rates"
 DEMAND_WORDS = re.compile(r"demand|traffic|volume|(?<![a-z])(?:load|flow|bytes|packets)")
+
+NUMERIC = ("demand|rate",)
 
 _ID_NAMES = ("label", "id", "name", "index", "")
 
 _Demand = tuple[str, str, float]
 
 
-def reading(table: Table) -> Reading | None:
-    found = Reading("pairs", MEANING)
+def reading(table: Table) -> Candidate | None:
+    found = Candidate("pairs", MEANING)
     if sndlib.is_sndlib(table.text):
         return found.given(Strength.STATED, "it is an SNDlib file, with a section of demands")
     if header := header_of(table):
@@ -39,7 +40,7 @@ def reading(table: Table) -> Reading | None:
     if len(rows) < 2 or any(len(row.cells) != 3 for row in rows):
         return None
     ends = [(row.cells[0], row.cells[1]) for row in rows]
-    if not any(is_number(end) for pair in ends for end in pair):
+    if not any(is_numbered(end) for pair in ends for end in pair):
         return found.given(Strength.PATTERN, "each line has two names and a number")
     if len(rows) == 4 and counts_up(rows[0].cells, 3):
         return None  # This is a header of numbers above a 3×3 table.
@@ -51,27 +52,20 @@ def reading(table: Table) -> Reading | None:
     return found if len(rows) % 3 else None
 
 
-def header_of(table: Table) -> Row | None:
+def header_of(table: Table) -> Header | None:
     """The row that names a source and a destination, unless it labels a square table."""
-    plain = {row.line: row for row in table.head}
-    for at, row in enumerate(headings := table.headings()):
-        if names_endpoints(row.cells):
-            row = plain.get(row.line, row)
-            below = [other for other in table.head if other.line > row.line]
-            fits = below and len(below[0].cells) == len(row.cells)
-            is_label = {other.cells[0] for other in below} >= set(row.cells[1:])
-            if fits and not is_label and (row.line in plain or at == len(headings) - 1):
-                return row
-    return None
+    header = named_header(table)
+    firsts = {row.cells[0] for row in table.head}
+    return header if header and not firsts >= set(header.cells[1:]) else None
 
 
-def parse(table: Table, reading: Reading) -> Matrices:
+def parse(table: Table, reading: Candidate, header: Header | None = None) -> Matrices:
     names: list[str] | None = None
-    if sndlib.is_sndlib(table.text):
+    if header is None and sndlib.is_sndlib(table.text):
         network = sndlib.parse(table)
         names, demands, notes = list(network.nodes), network.demands, list[str]()
     else:
-        demands, notes = _demands(table)
+        demands, notes = _demands(header or _header(table))
     if not demands:
         fix = "write a source, a destination and a rate on each line"
         raise table.error(f"the file lists no demands; {fix}")
@@ -96,44 +90,43 @@ def parse(table: Table, reading: Reading) -> Matrices:
     return Matrices("pairs", rates, labels, (*notes, *look_alikes(names)), (str(reading),))
 
 
-def _demands(table: Table) -> tuple[list[_Demand], list[str]]:
-    header = header_of(table)
-    rows = table.rows(after=header.line) if header else dropwhile(_is_title, table.rows())
-    columns = _columns(table, header) if header else (0, 1, 2)
-    width = len(header.cells) if header else 3
-    demands: list[_Demand] = []
-    first_line = header.line if header else 0
-    for row in rows:
-        first_line = first_line or row.line
-        if not max(columns) < len(row.cells) <= width:
-            raise table.wrong_width(row, f"{width} values, with a source, a destination and a rate")
-        source, target, rate = (row.cells[at] for at in columns)
-        ends = [_name(table, row.line, cell) for cell in (source, target)]
-        demands.append((ends[0], ends[1], float(table.floats(row.line, [rate], "the rate")[0])))
-    return demands, skipped_titles(table, first_line)
+def _header(table: Table) -> Header:
+    if header := header_of(table) or other_header(table, order_matters=True):
+        return header
+    first = next(dropwhile(_is_title, table.rows()), Row(table.text.count("\n") + 2, []))
+    return Header(table, first.line - 1, ["src", "dst", "demand"], is_given=True)
 
 
-def _columns(table: Table, header: Row) -> tuple[int, int, int]:
-    ends = endpoint_columns(header.cells)
-    others = {at: column_name(cell) for at, cell in enumerate(header.cells) if at not in ends}
+def _demands(header: Header) -> tuple[list[_Demand], list[str]]:
+    table, ends = header.table, header.ends()
+    rate, demands = _rate_column(header, ends), list[_Demand]()
+    for line, cells in header.rows([*ends, rate]):
+        source, target = (_name(table, line, cells[at]) for at in ends)
+        demands.append((source, target, float(table.floats(line, [cells[rate]], "the rate")[0])))
+    return demands, header.notes([*ends, rate])
+
+
+def _rate_column(header: Header, ends: tuple[int, int]) -> int:
+    # In `src dst rate (Mbps)` the header has more words than the rows have columns.
+    width = max((len(row.cells) for row in header.table.head if row.line > header.line), default=99)
+    names = header.names if header.is_given else header.names[:width]
+    others = {at: name for at, name in enumerate(names) if at not in ends}
     if any(map(TIME_WORDS.search, others.values())):
         problem = "the file has a column of times, so it is a trace and not a matrix"
-        raise table.error(
-            f"{problem}; name it as traffic.trace, or remove that column", header.line
-        )
+        raise header.error(f"{problem}; name it as traffic.trace, or leave that column out")
     amounts = [at for at, name in others.items() if name not in _ID_NAMES and "_id" not in name]
     if len(amounts) > 1:
         amounts = [at for at in amounts if DEMAND_WORDS.search(others[at])]
     if len(amounts) != 1:
-        problem = "the header does not say which column is the rate"
-        raise table.error(f'{problem}; give exactly one column the name "demand"', header.line)
-    return *ends, amounts[0]
+        problem = f"{header} does not say which column is the rate"
+        raise header.error(f'{problem}; give exactly one column the name "demand"')
+    return amounts[0]
 
 
 def _name(table: Table, line: int, cell: str) -> str:
     if not cell:
         raise table.error("one end of the pair is empty; name both", line)
-    return str(table.whole(line, cell, "the ToR")) if is_number(cell) else cell
+    return str(table.whole(line, cell, "the ToR")) if is_numbered(cell) else cell
 
 
 def _is_index(name: str) -> bool:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from optinet.formats.evidence import Reading, Strength
+from optinet.formats.evidence import Candidate, Strength
 
 Values = NDArray[np.float64]
 
@@ -18,13 +18,13 @@ def meaning(count: int, size: int) -> str:
     return f"{count:,} {'matrix' if count == 1 else 'matrices'} of {size}×{size}"
 
 
-def square_reading(values: Values, is_parted: bool) -> Reading | None:
+def square_reading(values: Values, is_parted: bool) -> Candidate | None:
     """`is_parted` says that labels, titles or blank lines set the squares apart."""
     rows, width = values.shape
     if rows % width:
         return None
     squares = values.reshape(-1, width, width)
-    reading = Reading("square", meaning(len(squares), width))
+    reading = Candidate("square", meaning(len(squares), width))
     if is_parted:
         return reading.given(Strength.STATED, "labels, titles or blank lines separate the squares")
     if has_empty_diagonal(values):
@@ -44,12 +44,12 @@ def square_reading(values: Values, is_parted: bool) -> Reading | None:
     return reading
 
 
-def flat_reading(values: Values) -> Reading | None:
+def flat_reading(values: Values) -> Candidate | None:
     rows, width = values.shape
     size = math.isqrt(width)
     if size * size != width or size < 2:
         return None
-    reading = Reading("flat", f"{meaning(rows, size)}, one to a line")
+    reading = Candidate("flat", f"{meaning(rows, size)}, one to a line")
     if rows == 1:
         return reading.given(Strength.PATTERN, "its one line holds a square number of rates")
     if not values[:, :: size + 1].any():

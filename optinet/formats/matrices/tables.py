@@ -7,13 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from optinet.formats.evidence import Reading, Strength, choose
+from optinet.formats.evidence import Candidate, Strength, choose
+from optinet.formats.labels import is_numbered
 from optinet.formats.matrices import series
 from optinet.formats.matrices.lines import (
     BLANKS,
     Line,
     column_order,
     counts_up,
+    has_sources_across,
     labels_rows,
     repeats,
     restore_blank_corners,
@@ -22,16 +24,16 @@ from optinet.formats.matrices.lines import (
 from optinet.formats.matrices.parsed import SETTING, Matrices, check_size
 from optinet.formats.numerals import as_float, is_number
 from optinet.formats.table import HEAD_ROWS, Row, Table
-from optinet.formats.text import suffix
+from optinet.formats.text import quoted, suffix
 
 
-def reading(table: Table) -> Reading | None:
+def reading(table: Table) -> Candidate | None:
     """The evidence of the first rows that this is a table of rates, in either layout."""
     head = [Line(row) for row in table.head]
     lines = [line for line in head if line.is_numeric]
     if not lines:
         return None
-    found = Reading("square", "a table of rates")
+    found = Candidate("square", "a table of rates")
     width = _usual_width(lines)
     restore_blank_corners(head, width)
     rows = [line for line in lines if line.width == width]
@@ -109,7 +111,7 @@ def _block(
     is_history = format is None and suffix(table.path) == ".hist"
     is_flat = is_history or format == "flat"
     has_labels = (
-        2 * sum(is_number(first) or first in BLANKS for first in firsts) < len(firsts)
+        2 * sum(is_numbered(first) or first in BLANKS for first in firsts) < len(firsts)
         or (above is not None and labels_rows(above, body[: width - 1], width))
         or (math.isqrt(width - 1) ** 2 == width - 1 if is_flat else counts_up(firsts, width - 1))
     )
@@ -172,7 +174,17 @@ def _square(
     names = row_labels(table, body, size) if has_labels else None
     if header:
         names = names or header.labels(size)
-        rates = rates[:, :, column_order(table, header, header.labels(size), names)]
+        if (order := column_order(header.labels(size), names)) is None:
+            stray = next((name for name in names if name not in header.labels(size)), None)
+            problem = (
+                "a column label repeats" if stray is None else f"no column is named {quoted(stray)}"
+            )
+            fix = "give rows and columns the same labels, or start a title with #"
+            raise table.error(f"{problem}; {fix}", header.number)
+        rates = rates[:, :, order]
+        if has_sources_across(header, names):
+            rates = rates.transpose(0, 2, 1)
+            notes = ["As the labels say, columns are read as sources and rows as destinations."]
         notes.append(f"Line {header.number} is read as the ToRs' labels.")
     if has_labels:
         notes.append("The first column is read as the ToRs' labels.")
@@ -195,10 +207,10 @@ def _layout(
     table: Table,
     body: list[Line],
     size: int,
-    square: Reading | None,
-    flat: Reading | None,
+    square: Candidate | None,
+    flat: Candidate | None,
     format: str | None,
-) -> Reading:
+) -> Candidate:
     shape = f"the table that starts here has {len(body)} rows of {size} rates"
     if format == "flat":
         if flat is None:

@@ -1,9 +1,11 @@
 """Traces of flows, in the project's CSV and in the formats of other simulators."""
 
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
-from optinet.formats.evidence import Reading, Setting, Strength, choose
+from optinet.formats.columns import Columns, given_header, showing_rows
+from optinet.formats.evidence import Candidate, Setting, Strength, choose, named_by_user
+from optinet.formats.frames import as_table
 from optinet.formats.table import Table
 from optinet.formats.traces import cm, coflow_benchmark, goal, hpcc, htsim, own_csv, sunflow
 from optinet.formats.traces.trace import MAX_FLOWS, Trace
@@ -23,14 +25,19 @@ FORMATS = {
 }
 
 
-def read_trace(path: Path, format: str | None = None, time_unit: str | None = None) -> Trace:
-    """Read a trace that is to be played, in file order.
+def read_trace(
+    source: Any,
+    format: str | None = None,
+    time_unit: str | None = None,
+    columns: Columns | None = None,
+) -> Trace:
+    """Read a trace that is to be played, from a path or a DataFrame, in the order of its rows.
 
     `format` is one of `FORMATS`, or None to detect it. `time_unit` is the unit of the file's
     times, such as "us", or None for the format's own.
     """
-    table = Table.read(path)
-    trace = parse_trace(table, format, time_unit)
+    table = as_table(source)
+    trace = parse_trace(table, format, time_unit, columns)
     if trace.endless:
         raise table.error(
             f"{trace.endless:,} flows have size 0, which in htsim means that they never end, and "
@@ -38,30 +45,44 @@ def read_trace(path: Path, format: str | None = None, time_unit: str | None = No
             "the run before they end"
         )
     if trace.time_doubt:
-        raise table.error(trace.time_doubt)
+        with showing_rows(table, "trace", trace.format == "csv"):
+            raise table.error(trace.time_doubt)
     return trace
 
 
-def parse_trace(table: Table, format: str | None = None, time_unit: str | None = None) -> Trace:
+def parse_trace(
+    table: Table,
+    format: str | None = None,
+    time_unit: str | None = None,
+    columns: Columns | None = None,
+) -> Trace:
     # Counting lines refuses an oversized file at once. The slack is for headers and comments.
     if table.text.count("\n") > MAX_FLOWS + 1000:
         raise table.past_limit(MAX_FLOWS, "flows")
-    if format:
-        name = SETTING.checked(format, FORMATS)
-        reading = SETTING.chose(name, f"the format {name}")
+    format = SETTING.checked(format, FORMATS) if format else None
+    trace: Trace
+    if columns is not None:
+        SETTING.allows_columns(format, "csv")
+        reading = named_by_user("csv", "a table of flows")
+        header = given_header(table, columns, "trace", own_csv.NUMERIC)
+        with showing_rows(header.table, "trace"):
+            trace = own_csv.parse_columns(header, time_unit)
     else:
-        reading = _detect(table)
-    trace: Trace = FORMATS[reading.name].parse(table, time_unit)
+        with showing_rows(table, "trace"):
+            reading = SETTING.chose(format, f"the format {format}") if format else _detect(table)
+        with showing_rows(table, "trace", reading.name in ("csv", "hpcc", "htsim")):
+            trace = FORMATS[reading.name].parse(table, time_unit)
     notes = (*table.notes, *trace.notes)
     return replace(trace, format=reading.name, notes=notes, evidence=(str(reading),))
 
 
-def trace_readings(table: Table) -> list[Reading]:
+def trace_readings(table: Table) -> list[Candidate]:
     return [reading for module in FORMATS.values() if (reading := module.reading(table))]
 
 
-def _detect(table: Table) -> Reading:
-    readings = trace_readings(table)
+def _detect(table: Table) -> Candidate:
+    # Data from Python has no format of its own, so only its header can say what it holds.
+    readings = [each for each in trace_readings(table) if table.is_file or each.name == "csv"]
     if supported := [reading for reading in readings if reading.strength > Strength.FITS]:
         return choose(table.path, supported, SETTING)
     fix = "add a header that names the columns, like slot,src,dst,packets or time_us,src,dst,bytes"

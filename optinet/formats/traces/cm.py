@@ -2,13 +2,15 @@
 
 from array import array
 from dataclasses import replace
+from difflib import get_close_matches
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
 from optinet.errors import suggest
 from optinet.formats.counts import check_count, miscount
-from optinet.formats.evidence import Reading, Strength
+from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.table import Table, skipped_titles
 from optinet.formats.text import quoted, suffix
 from optinet.formats.traces.trace import TIME_UNIT, Flows, Trace
@@ -16,16 +18,17 @@ from optinet.formats.traces.triggers import TRIGGER_KEYS, Triggers
 from optinet.units import SECONDS
 
 _COUNTS = ("nodes", "connections", "triggers", "failures")
-_KEYS = ("start", "size", "id", "prio", "msg", *TRIGGER_KEYS)
+_NEEDED = ("start", "size", *TRIGGER_KEYS)
+_KEYS = (*_NEEDED, "id", "prio", "msg", "addon")
 _LAYOUT = "`src->dst start TIME size BYTES`"
 
 
-def reading(table: Table) -> Reading | None:
+def reading(table: Table) -> Candidate | None:
     for line, cells in table.head:
         words = _words(cells)
         if _is_flow(words) and (suffix(table.path) == ".cm" or not set(_KEYS).isdisjoint(words)):
             evidence = f"line {line} is a flow, written src->dst"
-            return Reading("cm", "htsim's connection matrix", Strength.STATED, evidence)
+            return Candidate("cm", "htsim's connection matrix", Strength.STATED, evidence)
     return None
 
 
@@ -33,6 +36,7 @@ def parse(table: Table, time_unit: str | None) -> Trace:
     # The starts are collected as if in seconds, and get their unit once all are known.
     flows, triggers, lines = Flows(table, "s"), Triggers(table), array("q")
     counts: dict[str, int] = {}
+    keys: set[str] = set()
     failures, first_line, has_messages = 0, 0, False
     for line, cells in table.rows():
         words = _words(cells)
@@ -44,7 +48,8 @@ def parse(table: Table, time_unit: str | None) -> Trace:
             start = flows.start(line, values.get("start", "0"))
             flows.add(src, dst, start, table.whole(line, values["size"], "the size"))
             lines.append(line)
-            has_messages |= "msg" in values
+            has_messages |= bool(values.get("msg"))
+            keys.update(values)
         elif words[0] in _COUNTS and len(words) == 2:
             counts[words[0]] = table.whole(line, words[1], f"the count of {words[0]}")
         elif words[0] == "trigger":
@@ -62,6 +67,8 @@ def parse(table: Table, time_unit: str | None) -> Trace:
         *miscount(counts.get("connections"), len(flows), "connections"),
         *skipped_titles(table, first_line),
     ]
+    if unknown := sorted(keys.difference(_KEYS)):
+        notes.append(f"Warning: these keys are left out: {', '.join(map(quoted, unknown[:10]))}.")
     if failures:
         notes.append(f"Warning: {failures} link failures in htsim's fat tree are left out.")
     trace = flows.trace(notes, counts.get("nodes"))
@@ -86,16 +93,28 @@ def _is_flow(words: list[str]) -> bool:
 
 
 def _values(table: Table, line: int, words: list[str]) -> dict[str, str]:
-    words = [word for word in words if word != "addon"]  # The only key that has no value.
-    values = dict(zip(words[::2], words[1::2], strict=False))
-    for key in words[::2]:
-        if key not in _KEYS:
-            raise table.error(f"{quoted(key)} is not a flow's key; {suggest(key, _KEYS)}", line)
+    """Each key with the number after it. A bare key, such as `addon`, has an empty value."""
+    values: dict[str, str] = {}
+    key = ""
+    for word in words:
+        if key in _NEEDED or (key and not word[0].isalpha()):
+            values[key], key = word, ""
+        elif word in values or not word[0].isalpha():
+            raise table.error(f"{quoted(word)} is out of place; write {_LAYOUT}", line)
+        elif word not in _KEYS and _is_misspelt(word):
+            raise table.error(f"{quoted(word)} is not a flow's key; {suggest(word, _NEEDED)}", line)
+        else:
+            values[word], key = "", word
     starts = ("start" in values) + ("trigger" in values)
-    if 2 * len(values) != len(words) or starts != 1 or "size" not in values:
+    if starts != 1 or "size" not in values:
         fix = f"write {_LAYOUT}, or `trigger ID` in place of the start"
         raise table.error(f"a flow needs one start and one size; {fix}", line)
     return values
+
+
+@lru_cache(maxsize=64)
+def _is_misspelt(key: str) -> bool:
+    return bool(get_close_matches(key, _NEEDED, cutoff=0.75))
 
 
 def _in_unit(trace: Trace, time_unit: str | None, has_messages: bool) -> Trace:

@@ -1,9 +1,10 @@
-"""The coflow benchmark: `ports coflows`, then `id ms n mapper… n rack:MB…`."""
+"""The coflow benchmark: `ports coflows` or not, then `id ms n mapper… n rack:MB…`."""
 
+import re
 from dataclasses import replace
 
 from optinet.formats.counts import miscount
-from optinet.formats.evidence import Reading, Strength
+from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.table import Row, Table, skipped_titles
 from optinet.formats.traces.coflows import Coflow, expand
 from optinet.formats.traces.trace import Trace
@@ -11,30 +12,32 @@ from optinet.formats.traces.trace import Trace
 _LAYOUT = "`id ms n mapper… n rack:MB…`"
 
 
-def reading(table: Table) -> Reading | None:
+def reading(table: Table) -> Candidate | None:
     rows = table.numeric_head
-    if len(rows) < 2 or len(rows[0].cells) != 2:
-        return None
-    if ":" not in rows[1].cells[-1] or "#" in rows[1].cells[-1] or "{" in "".join(rows[1].cells):
-        return None
-    evidence = "it has two counts, and then lines that end in rack:MB"
-    return Reading("coflow", "the coflow benchmark's format", Strength.STATED, evidence)
+    cells = rows[_has_counts(table)].cells if len(rows) > _has_counts(table) else [""]
+    if re.fullmatch(r"\d+:[^:#}]*", cells[-1]) and (_has_counts(table) or len(cells) > 5):
+        evidence = "it has lines of racks that end in rack:MB"
+        return Candidate("coflow", "the coflow benchmark's format", Strength.STATED, evidence)
+    return None
 
 
 def parse(table: Table, time_unit: str | None) -> Trace:
-    if not table.numeric_head or len(table.numeric_head[0].cells) != 2:
-        raise table.error("a coflow file begins with `ports coflows`; add that line")
-    top = table.numeric_head[0]
-    ports, declared = (table.whole(top.line, cell, "the count") for cell in top.cells)
+    top = table.numeric_head[0] if table.numeric_head else Row(1, [])
+    counts = (table.whole(top.line, cell, "the count") for cell in top.cells)
+    ports, declared = counts if _has_counts(table) else (None, None)
     trace, found = expand(
         table,
-        lambda: (_coflow(table, row) for row in table.rows(after=top.line)),
+        lambda: (_coflow(table, row) for row in table.rows(after=top.line - (ports is None))),
         time_unit=time_unit or "ms",
         megabyte=2**20,
         ports=ports,
     )
     notes = (*skipped_titles(table, top.line), *miscount(declared, found, "coflows"))
     return replace(trace, notes=trace.notes + notes)
+
+
+def _has_counts(table: Table) -> bool:
+    return any(len(row.cells) == 2 for row in table.numeric_head[:1])
 
 
 def _coflow(table: Table, row: Row) -> Coflow:

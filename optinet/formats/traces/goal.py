@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from optinet.errors import InputError, suggest
-from optinet.formats.evidence import Reading, Strength
+from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.table import Table
 from optinet.formats.text import quoted, suffix
 from optinet.formats.traces.dependencies import ANY, Operation
@@ -21,11 +21,11 @@ _COMMENT = re.compile(r"(?://|#).*|/\*(?s:.*?)(?:\*/|\Z)")
 # A statement ends with its line, or at a brace.
 _STATEMENT = re.compile(r"[^\n{}]+|[\n{}]")
 _OPERATION = re.compile(r"(?:send|recv|calc)[ \t]+\d", re.IGNORECASE)
-_OPTIONS = r"(?: tag (?P<tag>-1|\d+))?(?: cpu (?P<cpu>\d+))?(?: nic \d+)?"
+_OPTIONS = r"(?P<options>(?: [a-z_]\w* \S+)*)"
 _GRAMMAR = {
-    "send": re.compile(rf"send (?P<amount>\d+) ?b to (?P<peer>\d+)(?! tag -){_OPTIONS}"),
+    "send": re.compile(rf"send (?P<amount>\d+) ?b to (?P<peer>\d+){_OPTIONS}"),
     "recv": re.compile(rf"recv (?P<amount>\d+) ?b from (?P<peer>-1|\d+){_OPTIONS}"),
-    "calc": re.compile(r"calc (?P<amount>\d+)(?: cpu (?P<cpu>\d+))?(?: nic \d+)?"),
+    "calc": re.compile(rf"calc (?P<amount>\d+){_OPTIONS}"),
 }
 _LAYOUTS = {
     "send": "send SIZEb to RANK [tag T] [cpu C] [nic K]",
@@ -36,11 +36,11 @@ _LAYOUTS = {
 _Statements = Iterator[tuple[int, str]]
 
 
-def reading(table: Table) -> Reading | None:
+def reading(table: Table) -> Candidate | None:
     if re.search(r"(?im)(?:^|\*/)[ \t]*num_ranks\s", table.text[:65536]):
-        return Reading("goal", "a GOAL schedule", Strength.STATED, "it has the keyword num_ranks")
+        return Candidate("goal", "a GOAL schedule", Strength.STATED, "it has the keyword num_ranks")
     if suffix(table.path) == ".goal":
-        return Reading("goal", "a GOAL schedule", Strength.PATTERN, "its name ends in .goal")
+        return Candidate("goal", "a GOAL schedule", Strength.PATTERN, "its name ends in .goal")
     return None
 
 
@@ -52,6 +52,7 @@ def parse(table: Table, time_unit: str | None) -> Trace:
     ranks = table.whole(line, text.partition(" ")[2], "the count of ranks")
 
     flows, operations, seen = Flows(table, time_unit or "ns"), list[Operation](), set[int]()
+    keys: set[str] = set()
     notes = ["In GOAL, each send is a flow and ids are ranks."]
     for line, text in statements:
         if len(seen) == ranks:
@@ -63,19 +64,25 @@ def parse(table: Table, time_unit: str | None) -> Trace:
         if rank in seen:
             raise table.error(f"rank {rank} has a second block; merge the two", line)
         seen.add(rank)
-        _Block(table, rank, ranks, flows, operations).read(statements, line)
+        block = _Block(table, rank, ranks, flows, operations)
+        block.read(statements, line)
+        keys |= block.keys
     if len(seen) < ranks:
         missing = next(rank for rank in range(ranks) if rank not in seen)
         problem = f"the file declares {ranks:,} ranks, but rank {missing} has no block"
         raise table.error(f"{problem}; add `rank {missing} {{ }}`, or correct num_ranks")
 
+    if not operations:
+        raise table.error("the file holds no operations; add a send, a recv or a calc")
     check_operations(table, operations)
+    if unknown := sorted(keys - {"tag", "cpu", "nic"}):
+        notes.append(f"These keys are left out: {', '.join(map(quoted, unknown[:10]))}.")
     if wildcards := sum(ANY in (each.peer, each.tag) for each in operations):
         notes.append(
             f"{wildcards:,} receives take any source or any tag, so whether every message is "
             "matched depends on the order in which they arrive."
         )
-    return replace(flows.trace(notes, ranks), operations=tuple(operations))
+    return replace(flows.trace(notes, ranks, may_be_empty=True), operations=tuple(operations))
 
 
 def _statements(table: Table) -> _Statements:
@@ -100,6 +107,7 @@ class _Block:
         self._table, self._rank, self._ranks = table, rank, ranks
         self._flows, self._operations = flows, operations
         self._labels: dict[str, int] = {}
+        self.keys: set[str] = set()
 
     def read(self, statements: _Statements, first_line: int) -> None:
         waits: dict[tuple[int, str], list[int]] = defaultdict(list)
@@ -145,17 +153,21 @@ class _Block:
             problem = f"{quoted(kind)} is not an operation or a dependency of GOAL"
             raise table.error(f"{problem}; {suggest(kind, _GRAMMAR)}", line)
         match = _GRAMMAR[kind].fullmatch(statement.lower())
-        if match is None:
+        words = match["options"].split() if match else []
+        cells = dict(zip(words[::2], words[1::2], strict=True))
+        is_any_tag = kind == "recv" and cells.get("tag") == "-1"
+        numbers = [cells.get("cpu", "0"), "0" if is_any_tag else cells.get("tag", "0")]
+        if match is None or 2 * len(cells) < len(words) or not "".join(numbers).isdecimal():
             fix = f"write `{_LAYOUTS[kind]}`, with whole numbers"
             raise table.error(f"{quoted(statement)} is not a valid {kind}; {fix}", line)
-        cells = match.groupdict("0")
-        amount, tag, cpu = (
-            ANY if cells.get(key) == "-1" else table.whole(line, cells.get(key, "0"), f"the {key}")
-            for key in ("amount", "tag", "cpu")
+        self.keys.update(cells)
+        amount, cpu, tag = (
+            table.whole(line, cell, "the number") for cell in (match["amount"], *numbers)
         )
+        tag = ANY if is_any_tag else tag
         peer = None
         if kind != "calc":
-            cell = cells["peer"]
+            cell = match["peer"]
             peer = ANY if cell == "-1" else table.node(line, cell, self._ranks, "rank")
             if kind == "send":
                 self._flows.add(self._rank, peer, (0, 0), amount)

@@ -7,7 +7,7 @@ import re
 from itertools import islice
 
 from optinet.formats.counts import miscount, unread_by_hpcc
-from optinet.formats.evidence import Reading, Strength
+from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.table import Row, Table, skipped_titles
 from optinet.formats.traces.trace import Flows, Trace
 
@@ -15,7 +15,7 @@ _LAYOUTS = {6: "`src dst priority port bytes start_s`", 5: "`src dst priority by
 _LOOK_ALIKE = "looks like ns3-rdma's `src dst priority packets start end`, not HPCC's format"
 
 
-def reading(table: Table) -> Reading | None:
+def reading(table: Table) -> Candidate | None:
     """A file that looks like ns3-rdma's is refused, since only the user can tell the two apart."""
     widths = [len(row.cells) for row in table.numeric_head[:2]]
     if widths not in ([1, 5], [1, 6]):
@@ -23,12 +23,12 @@ def reading(table: Table) -> Reading | None:
     meaning = f"HPCC's {_LAYOUTS[widths[1]]}"
     priorities = {row.cells[2] for row in table.numeric_head if _is_flow(row, widths[1])}
     if not all(re.fullmatch(r"[0-7](?:[.,]0*)?", priority) for priority in priorities):
-        return Reading("hpcc", meaning)
+        return Candidate("hpcc", meaning)
     if _looks_like_ns3_rdma(table):
         fix = 'convert it to a CSV of time_s,src,dst,packets, or set traffic.format = "hpcc"'
         raise table.error(f"this {_LOOK_ALIKE}; {fix}", table.numeric_head[1].line)
     evidence = "it has a count, and then rows whose third column holds priorities from 0 to 7"
-    return Reading("hpcc", meaning, Strength.PATTERN, evidence)
+    return Candidate("hpcc", meaning, Strength.PATTERN, evidence)
 
 
 def parse(table: Table, time_unit: str | None) -> Trace:

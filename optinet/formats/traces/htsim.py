@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from optinet.formats.evidence import Reading, Strength
+from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.numerals import as_float
 from optinet.formats.table import Row, Table, skipped_titles
 from optinet.formats.text import suffix
@@ -12,10 +12,10 @@ from optinet.formats.traces.trace import Flows, Trace
 _LAYOUT = "`src dst bytes start_ns`"
 
 
-def reading(table: Table) -> Reading | None:
+def reading(table: Table) -> Candidate | None:
     meaning = f"opera-sim's {_LAYOUT}"
     if suffix(table.path) == ".htsim":
-        return Reading("htsim", meaning, Strength.PATTERN, "its name ends in .htsim")
+        return Candidate("htsim", meaning, Strength.PATTERN, "its name ends in .htsim")
     rows = table.numeric_head
     if not rows or len(rows[0].cells) != 4:
         return None
@@ -23,9 +23,9 @@ def reading(table: Table) -> Reading | None:
     is_csv = table.separator in ",;" or suffix(table.path) in (".csv", ".tsv")
     has_header = any(len(row.cells) == 4 for row in table.head if row.line == rows[0].line - 1)
     if is_csv or has_header or not _has_columns_in_order(rows):
-        return Reading("htsim", meaning)
+        return Candidate("htsim", meaning)
     evidence = "its columns look like two ids, a size and a start, in that order"
-    return Reading("htsim", meaning, Strength.HINT, evidence)
+    return Candidate("htsim", meaning, Strength.HINT, evidence)
 
 
 def _has_columns_in_order(rows: list[Row]) -> bool:

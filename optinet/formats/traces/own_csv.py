@@ -1,101 +1,140 @@
-"""The project's own trace: a CSV with the header `slot,src,dst,packets`."""
+"""A trace as a table with named columns, such as the project's own `slot,src,dst,packets`."""
 
 import re
 from array import array
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
-from optinet.formats.evidence import Reading, Strength
+from optinet.formats.columns import Header
+from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.labels import (
-    SOURCE_NAMES,
-    TARGET_NAMES,
+    BITS,
+    SOURCE,
+    TARGET,
     TIME_WORDS,
+    UNIT_BYTES,
     column_name,
     in_natural_order,
+    is_numbered,
     look_alikes,
     names_endpoints,
+    places,
 )
-from optinet.formats.numerals import is_number
-from optinet.formats.table import Row, Table, skipped_titles
+from optinet.formats.table import MAX_WHOLE, Table
 from optinet.formats.text import quoted
-from optinet.formats.traces.trace import Flows, Trace
+from optinet.formats.traces.trace import TIME_UNIT, Flows, Trace
 
-_TIME_UNITS = {"slot": None} | {
-    f"{word}_{unit}": unit for word in ("time", "start") for unit in ("us", "ns", "ms", "s", "ps")
+_TIME_UNITS = {
+    "ps": "ps|psecs?|pico(?:sec(?:ond)?)?s?",
+    "ns": "ns|nsecs?|nano(?:sec(?:ond)?)?s?",
+    "us": "us|usecs?|micro(?:sec(?:ond)?)?s?",
+    "ms": "ms|msecs?|milli(?:sec(?:ond)?)?s?",
+    "s": "s|sec(?:ond)?s?",
+    "slots": "slots?",
 }
-_BARE_TIMES = ("time", "start", "start_time", "timestamp")
-# Each column's names, and the way a message asks for it.
-_COLUMNS = {
-    "slot, time_us, time_ns, time_ms or time_s": tuple(_TIME_UNITS),
-    "src": SOURCE_NAMES,
-    "dst": TARGET_NAMES,
-    "packets or bytes": ("packets", "bytes", "size_packets", "size_bytes"),
-}
-_COFLOW_NAMES = ("coflow", "coflow_id")
+_WHEN = (
+    "(?:flow_?)?(?:(?:start|arrival|begin|release|send)(?:_?time(?:stamp)?)?|time(?:_?stamp)?|ts|t)"
+)
+_TIMED = rf"{_WHEN}_?(?:in_)?({'|'.join(_TIME_UNITS.values())})"
+# Each column's spellings, the surest first.
+_TIME = ("slot|(?:time|start)_[pnum]?s", f"{_TIMED}|slots", _WHEN)
+_HOW_MUCH = "(?:(?:flow|message|msg|total|num|n)_?)?(?:(?:size|length|len|volume)_?)?(?:in_)?"
+_SIZE = (
+    "(?:size_)?(?:packets|bytes)",
+    f"{_HOW_MUCH}(?:packets|pkts|bytes?|octets|{'|'.join(UNIT_BYTES)})|(?:flow_?)?size_b|(?:byte|packet)_?count",
+)
+_COFLOW = ("coflow(?:_?id)?",)
+NUMERIC = (*_TIME, *_SIZE)
+
 _ABOUT_FLOWS = re.compile("slot|time|start|size|byte|packet")
+_ADDRESS = re.compile(r"(?<![a-z])(?:[sd]|src|dst)?(?:ip(?:v[46])?|mac)(?![a-z])|addr")
 _MISSING = re.compile(r"|-|\?|#.*|n/?a|nan|null|none|inf", re.IGNORECASE)
 
 
-def reading(table: Table) -> Reading | None:
+def reading(table: Table) -> Candidate | None:
     header = _header(table)
     if header is None:
         return None
     # Without a time, the same columns are as likely a list of demands.
-    has_time = any(TIME_WORDS.search(cell.lower()) for cell in header.cells)
+    has_time = names_time(header.names) or any(map(TIME_WORDS.search, _others(header.names)))
     strength = Strength.STATED if has_time else Strength.HINT
-    return Reading("csv", "a table of flows", strength, f"line {header.line} names its columns")
+    return Candidate("csv", "a table of flows", strength, f"line {header.line} names its columns")
+
+
+def names_time(names: list[str]) -> bool:
+    return bool(places([name for name in names if name != "t"], _TIME))
 
 
 def parse(table: Table, time_unit: str | None) -> Trace:
     header = _header(table)
     if header is None:
         raise table.error("the file has no header; add slot,src,dst,packets as the first line")
-    names = [column_name(cell) for cell in header.cells]
-    if time_unit and _TIME_UNITS.keys().isdisjoint(names):
-        names = [f"time_{time_unit}" if name in _BARE_TIMES else name for name in names]
-    used = [_column(table, header, names, wanted) for wanted in _COLUMNS]
-    time, src, dst, size = used
-    coflow = next((at for at, name in enumerate(names) if name in _COFLOW_NAMES), None)
-    if coflow is not None:
-        used.append(coflow)
+    return parse_columns(header, time_unit)
 
-    if time_unit not in (None, _TIME_UNITS[names[time]]):
-        problem = f"the column {quoted(header.cells[time])} is not in {time_unit}"
-        raise table.error(f"{problem}; rename it, or remove traffic.time_unit", header.line)
-    flows = Flows(table, _TIME_UNITS[names[time]])
-    endpoints, coflows = _Ids(table, "the endpoint"), _Ids(table, "the coflow")
-    coflow_ids = array("q")
-    # Only with a separator can a row leave its last, unused cells empty.
-    narrowest = len(names) if table.separator == " " else max(used) + 1
-    for row in table.rows(after=header.line):
-        line, cells = row
-        if not narrowest <= len(cells) <= len(names):
-            raise table.wrong_width(row, quoted(",".join(header.cells)))
+
+def parse_columns(header: Header, time_unit: str | None) -> Trace:
+    table = header.table
+    time = header.require(_TIME, "slot, time_us, time_ns, time_ms or time_s")
+    src, dst = header.require(SOURCE, "src"), header.require(TARGET, "dst")
+    size, coflow = header.require(_SIZE, "packets or bytes"), header.find(_COFLOW)
+    used = [at for at in (time, src, dst, size, coflow) if at is not None]
+    unit, (size_unit, scale) = _time_unit(header, time, time_unit), _size_unit(header, size)
+
+    flows, coflow_ids = Flows(table, None if unit == "slots" else unit or "s"), array("q")
+    are_addresses = bool(_ADDRESS.search(header.names[src]))
+    endpoints, coflows = _Ids(table, "the endpoint", are_addresses), _Ids(table, "the coflow")
+    for line, cells in header.rows(used):
+        if scale == 1:
+            amount = table.whole(line, cells[size], "the size")
+        else:
+            numerator, denominator = table.exact(line, cells[size], "the size")
+            amount = min((2 * numerator * scale + denominator) // (2 * denominator), MAX_WHOLE + 1)
         ends = endpoints.id(line, cells[src]), endpoints.id(line, cells[dst])
-        flows.add(*ends, flows.start(line, cells[time]), table.whole(line, cells[size], "the size"))
+        flows.add(*ends, flows.start(line, cells[time]), amount)
         if coflow is not None:
             coflow_ids.append(coflows.id(line, cells[coflow]))
 
-    notes = skipped_titles(table, header.line)
-    if unused := [quoted(cell) for at, cell in enumerate(header.cells) if cell and at not in used]:
-        notes.append(f"These columns are left out: {', '.join(unused)}.")
+    doubt = (
+        f"the column {quoted(header.cells[time])} has no unit; name it slot, time_us or the like, "
+        f"or {TIME_UNIT.advice('ns', 'us', 'ms', 's')}"
+    )
     trace = replace(
-        flows.trace(notes),
-        size_unit="packets" if names[size].endswith("packets") else "bytes",
+        flows.trace(header.notes(used)),
+        size_unit=size_unit,
         coflow=None if coflow is None else np.asarray(coflow_ids),
+        time_doubt=None if unit else doubt,
     )
     return _with_names(trace, list(endpoints.names)) if endpoints.names else trace
+
+
+def _time_unit(header: Header, at: int, stated: str | None) -> str | None:
+    name = header.names[at]
+    word = match[1] if (match := re.fullmatch(_TIMED, name)) and name != "ts" else name
+    unit = next((unit for unit, words in _TIME_UNITS.items() if re.fullmatch(words, word)), stated)
+    if stated not in (None, unit):
+        problem = f"the column {quoted(header.cells[at])} is not in {stated}"
+        raise header.error(f"{problem}; rename it, or remove traffic.time_unit")
+    return unit
+
+
+def _size_unit(header: Header, at: int) -> tuple[Literal["bytes", "packets"], int]:
+    """What the sizes count, and how many of those one unit of the file is."""
+    name = header.names[at]
+    if BITS.search(header.cells[at]):
+        raise header.error(f"the column {quoted(header.cells[at])} counts bits; give bytes")
+    scale = next((scale for unit, scale in UNIT_BYTES.items() if name.endswith(unit)), 1)
+    return "packets" if re.search("packet|pkt", name) else "bytes", scale
 
 
 class _Ids:
     """Numbers stay as they are, and names are numbered in turn. A mix of the two is refused."""
 
-    def __init__(self, table: Table, what: str) -> None:
+    def __init__(self, table: Table, what: str, are_names: bool = False) -> None:
         self.names: dict[str, int] = {}
         self._known: dict[str, int] = {}
-        self._table = table
-        self._what = what
+        self._table, self._what, self._are_names = table, what, are_names
 
     def id(self, line: int, cell: str) -> int:
         if cell not in self._known:
@@ -103,7 +142,7 @@ class _Ids:
         return self._known[cell]
 
     def _new_id(self, line: int, cell: str) -> int:
-        is_name = not is_number(cell) and not _MISSING.fullmatch(cell)
+        is_name = (self._are_names or not is_numbered(cell)) and not _MISSING.fullmatch(cell)
         number = len(self.names) if is_name else self._table.whole(line, cell, self._what)
         if self._known and is_name != bool(self.names):
             other = quoted(next(iter(self._known)))
@@ -114,30 +153,24 @@ class _Ids:
         return number
 
 
-def _header(table: Table) -> Row | None:
+def _others(names: list[str]) -> list[str]:
+    ends = places(names, SOURCE) + places(names, TARGET)
+    return [name for at, name in enumerate(names) if at not in ends]
+
+
+def _header(table: Table) -> Header | None:
     """The last row above the numbers that names the columns. A comment must name them all."""
-    plain_lines = {row.line for row in table.head}
-    for row in reversed(table.headings()):
-        names = set(map(column_name, row.cells[:100]))
-        found = sum(not names.isdisjoint(choices) for choices in _COLUMNS.values())
-        is_about_flows = any(map(_ABOUT_FLOWS.search, names))
-        is_partial = found >= 3 or (names_endpoints(row.cells) and is_about_flows)
-        if row.line not in plain_lines and found == len(_COLUMNS):
-            return row
-        if row.line in plain_lines and is_partial:
-            return next(plain for plain in table.head if plain.line == row.line)
+    plain = {row.line: row for row in table.head}
+    for line, cells in reversed(table.headings()):
+        names = [column_name(cell) for cell in cells[:100]]
+        found = sum(bool(places(names, column)) for column in (_TIME[:-1], SOURCE, TARGET, _SIZE))
+        is_about_flows = names_time(names) or any(map(_ABOUT_FLOWS.search, _others(names)))
+        if line not in plain and found == 4:
+            return Header(table, line, cells[cells[0].endswith(":") :])
+        is_partial = found >= 3 or (names_endpoints(cells) and is_about_flows)
+        if line in plain and is_partial and not any(map(is_numbered, cells[:100])):
+            return Header(table, *plain[line])
     return None
-
-
-def _column(table: Table, header: Row, names: list[str], wanted: str) -> int:
-    places = [at for at, name in enumerate(names) if name in _COLUMNS[wanted]]
-    if not places:
-        problem = f"the header {quoted(','.join(header.cells))} lacks a column"
-        raise table.error(f"{problem}; add one named {wanted}", header.line)
-    if len(places) > 1:
-        both = " and ".join(quoted(header.cells[at]) for at in places[:2])
-        raise table.error(f"the columns {both} give the same quantity; keep one", header.line)
-    return places[0]
 
 
 def _with_names(trace: Trace, seen: list[str]) -> Trace:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import dropwhile, islice
 
-from optinet.formats.evidence import Reading, Strength
+from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.numerals import is_number
 from optinet.formats.table import HEAD_ROWS, Table, skipped_titles
 from optinet.formats.traces.coflows import Coflow, expand
@@ -15,11 +15,11 @@ _LAYOUT = "`id ms mappers reducers mapper,…#rack:MB,…`"
 _RACKS = re.compile(r"\d#\d+:\d")
 
 
-def reading(table: Table) -> Reading | None:
+def reading(table: Table) -> Candidate | None:
     for line, text in islice(table.lines(), HEAD_ROWS):
         if _RACKS.search(text):
             evidence = f"line {line} lists mappers, then # and rack:MB"
-            return Reading("sunflow", "Sunflow's coflows", Strength.STATED, evidence)
+            return Candidate("sunflow", "Sunflow's coflows", Strength.STATED, evidence)
     return None
 
 

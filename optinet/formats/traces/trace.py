@@ -101,9 +101,11 @@ class Flows:
             whole(line, size, "the size"),
         )
 
-    def trace(self, notes: Iterable[str], nodes: int | None = None) -> Trace:
+    def trace(
+        self, notes: Iterable[str], nodes: int | None = None, may_be_empty: bool = False
+    ) -> Trace:
         """The flows so far, with sizes in bytes."""
-        if not self:
+        if not self and not may_be_empty:
             raise self._table.error("the file holds no flows; add a row for each flow")
         if len(self) > MAX_FLOWS:
             raise self._table.past_limit(MAX_FLOWS, "flows")
@@ -123,7 +125,7 @@ class Flows:
     def _ticks(self) -> tuple[NDArray[np.int64], int, list[str]]:
         """The starts in the coarsest power of ten that holds them all, or the finest that fits."""
         units, parts = np.asarray(self._units), np.asarray(self._parts)
-        step, latest = int(np.gcd.reduce(parts)), int(units.max())
+        step, latest = int(np.gcd.reduce(parts)), int(units.max(initial=0))
         per_unit = 1
         while step % (_PARTS // per_unit) and (latest + 1) * per_unit * 10 < 2**63:
             per_unit *= 10

@@ -7,7 +7,10 @@ from typing import Any
 
 from optinet.errors import InputError, suggest
 from optinet.formats.flow_sizes import read_flow_sizes
+from optinet.formats.frames import is_data
+from optinet.scenario.build import columns
 from optinet.scenario.keys import Keys
+from optinet.scenario.times import Times
 from optinet.traffic.flows import NAMED_SIZES, Distribution, TabulatedSizes
 
 
@@ -15,11 +18,13 @@ def distribution(keys: Keys, notes: list[str]) -> Distribution:
     sizes = keys.flow_sizes
     if isinstance(sizes, str):
         return replace(NAMED_SIZES[sizes], steps=keys.interpolation == "steps")
-    if isinstance(sizes, Path):
-        if not sizes.exists() and not sizes.suffix:
+    if isinstance(sizes, Path) or is_data(sizes):
+        if isinstance(sizes, Path) and not sizes.exists() and not sizes.suffix:
             hint = suggest(sizes.name, NAMED_SIZES)
             raise InputError(f"{sizes.name!r} is neither a file nor a known name; {hint}")
-        table = read_flow_sizes(sizes, keys.size_unit, keys.interpolation)
+        table = read_flow_sizes(
+            sizes, keys.size_unit, keys.interpolation, columns.of(keys, "flow_sizes")
+        )
         notes.extend(table.notes)
         return TabulatedSizes(table.sizes, table.cumulative, steps=table.interpolation == "steps")
     if isinstance(sizes, dict):
@@ -30,7 +35,8 @@ def distribution(keys: Keys, notes: list[str]) -> Distribution:
             f"give a CDF file, {' or '.join(NAMED_SIZES)}, or a scipy distribution of bytes with "
             'its parameters, like {distribution = "pareto", b = 1.5, scale = 1000}'
         )
-    return SimpleNamespace(mean=sizes.mean, ppf=quantile)
+    scale = Times(keys).packet_bytes if keys.size_unit == "packets" else 1
+    return SimpleNamespace(mean=lambda: scale * sizes.mean(), ppf=lambda q: scale * quantile(q))
 
 
 def _from_scipy(distribution: Any = "", **parameters: Any) -> Any:

@@ -33,11 +33,21 @@ def positions(names: Names, fabric: Names, source: str, notes: list[str]) -> Int
     return np.arange(len(names))
 
 
-def of_trace(racks: Names, in_use: Integers, fabric: Names, notes: list[str]) -> Integers:
-    """Only the racks `in_use` need a place, so a trace and a graph may both count from 1."""
-    in_use = np.unique(in_use)
-    if not {str(racks[rack]) for rack in in_use} <= {*map(str, fabric)}:
-        return positions(racks, fabric, "trace", notes)
+def of_trace(
+    racks: Names, in_use: Integers, fabric: Names, notes: list[str], in_play: Integers | None = None
+) -> Integers:
+    """Only the racks `in_use` need a place, so a trace and a graph may both count from 1.
+
+    If those have no place by name or by order, it is enough that the racks `in_play` have one.
+    """
+    in_use, names = np.unique(in_use), {*map(str, fabric)}
+    if not {str(racks[rack]) for rack in in_use} <= names:
+        try:
+            return positions(racks, fabric, "trace", notes)
+        except InputError:
+            in_use = np.unique(in_use if in_play is None else in_play)
+            if not {str(racks[rack]) for rack in in_use} <= names:
+                raise
     placed = np.zeros(len(racks), dtype=np.int64)
     placed[in_use] = positions([racks[rack] for rack in in_use], fabric, "trace", notes)
     return placed

@@ -2,14 +2,13 @@
 
 import math
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from optinet.errors import InputError
 from optinet.formats.traces import Trace, read_trace
-from optinet.scenario.build import placement
+from optinet.scenario.build import columns, placement
 from optinet.scenario.build.placement import Names
 from optinet.scenario.keys import Keys
 from optinet.scenario.times import Times, is_list
@@ -20,10 +19,8 @@ from optinet.validation import blaming
 
 
 def read(keys: Keys, notes: list[str]) -> Trace:
-    if not isinstance(keys.trace, Path):
-        raise InputError("traffic.trace: give the path of a trace file")
     with blaming("traffic.trace"):
-        trace = read_trace(keys.trace, keys.format, keys.time_unit)
+        trace = read_trace(keys.trace, keys.format, keys.time_unit, columns.of(keys, "trace"))
     notes.extend(trace.notes)
     return trace
 
@@ -76,9 +73,10 @@ def placed(trace: Trace, keys: Keys, times: Times, fabric: Names, notes: list[st
             "traffic.window leaves them out."
         )
     played = FlowSizes(sizes.packets[kept], sizes.bytes[kept], sizes.coflow[kept])
-    src, dst = src[kept], dst[kept]
-    tors = placement.of_trace(rack_names(trace, keys), np.append(src, dst), fabric, notes)
-    voqs = tors[src] * len(fabric) + tors[dst]
+    # All the flows decide the places, so that leaving some out never moves the others.
+    in_use, in_play = np.append(src, dst), np.append(src[kept], dst[kept])
+    tors = placement.of_trace(rack_names(trace, keys), in_use, fabric, notes, in_play)
+    voqs = tors[src[kept]] * len(fabric) + tors[dst[kept]]
     return TraceTraffic(Block.of_flows(2 * MAX_SLOTS, starts[kept], voqs, played), account)
 
 
