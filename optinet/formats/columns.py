@@ -94,12 +94,13 @@ class Header:
 
 
 def field_names(columns: Columns) -> list[str]:
-    cells = re.findall(r"[^\s,;|]+", columns) if isinstance(columns, str) else list(columns)
-    names = [name for cell in cells if (name := column_name(str(cell)))]
+    cells = [*map(str, columns)] if isinstance(columns, list | tuple) else []
+    cells = re.findall(r"[^\s,;|]+", columns) if isinstance(columns, str) else cells
+    names = [name for cell in cells if (name := column_name(cell))]
     if not names or len(set(names)) < len(names) or "..." in cells[:-1]:
         fix = 'name each field once, with - for one to leave out, as in "src dst - bytes time_s"'
         raise InputError(f"{quoted(columns)} is not a list of columns; {fix}")
-    return [str(cell) for cell in cells]
+    return cells
 
 
 def given_header(table: Table, columns: Columns, kind: str, numeric: Sequence[str] = ()) -> Header:

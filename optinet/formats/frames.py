@@ -84,4 +84,4 @@ def _cells(column: Any) -> list[str]:
     texts = texts.where(column.notna(), "").tolist()
     if kind == "f":
         return [text.removesuffix(".0") for text in texts]
-    return texts if kind in "biu" else [" ".join(text.split()) for text in texts]  # type: ignore[no-any-return]
+    return texts if kind in "biu" else [" ".join(text.split()) for text in texts]

@@ -153,7 +153,7 @@ def _check_are_links(table: Table, rows: list[Row]) -> None:
     are_settings = not any(is_number(row.cells[0]) for row in rows) and (
         2 * sum(is_numbered(row.cells[1]) for row in rows) > len(rows)
     )
-    if are_settings and not nx.is_connected(nx.Graph([row.cells[:2] for row in rows])):
+    if are_settings and not nx.is_connected(nx.from_edgelist((c[0], c[1]) for _, c in rows)):
         problem = "these lines look like settings with their values, and not like links"
         raise table.error(f"{problem}; list the fabric's links, one on each line", rows[0].line)
 

@@ -16,7 +16,7 @@ _KEYS = {
 
 def of(keys: Keys, table: str) -> Any:
     """The columns of `table`: those of its own key, or else `traffic.columns` if it is alone."""
-    own = getattr(keys, _KEYS[table], None)
+    own = getattr(keys, _KEYS[table])
     if own is not None:
         return own
     # The settings are asked, and not the keys, so that looking does not count as using.
@@ -30,4 +30,4 @@ def of(keys: Keys, table: str) -> Any:
         "fabric.file",
         "fabric.kind",
     }
-    return getattr(keys, "columns", None) if len(tables) == 1 else None
+    return keys.columns if len(tables) == 1 else None
