@@ -2,6 +2,6 @@
 
     generators → tor → monitor ─Δm→ controller ─Δc→ fabric ─Δr→ lit
 
-`network` wires them together, and `recorder` keeps the statistics. `skipping` is the one short cut:
-it spares the monitor the samples that cannot matter. `queues/` moves the packets in bulk.
+`network` wires them together, and `recorder` keeps the statistics. `queues/` moves the packets.
+`shortcuts/` only saves time: nothing here imports it, and a run without it gives the same result.
 """

@@ -44,7 +44,7 @@ class Scheduler:
     busy_slots: int | None = None
     """How long its last decision kept it busy. None if the next may differ."""
     needs_from: int = 0
-    """Its policy has promised to do nothing on the samples before this slot."""
+    """Its policy's lookahead has shown that it would do nothing on the samples before this slot."""
     skipped: int = 0
     """How many reports it was spared between its last decision and the sample `counted_to`."""
     counted_to: int = 0
@@ -55,7 +55,7 @@ class Controller:
         self, clock: SlotClock, monitor: Monitor, timing: Timing, schedulers: Sequence[Scheduler]
     ) -> None:
         self._clock, self._monitor, self._timing = clock, monitor, timing
-        self._alarm = Alarm(clock.env)
+        self._alarm = Alarm(clock)
         self.schedulers = schedulers
         self.reported = Signal(clock)
         self.next_decision: int | None = None
@@ -128,7 +128,7 @@ class Controller:
         return soonest
 
     def _decide_where_free(self) -> None:
-        now = self._clock.last_sampled = self._clock.now
+        now = self._clock.now
         is_any_waiting = self.next_decision is not None
         for scheduler in self.schedulers:
             if scheduler.free_at <= now and (scheduler.has_news or scheduler.is_planning):

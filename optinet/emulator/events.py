@@ -33,11 +33,15 @@ class Phase(IntEnum):
     RELAY = 8 * _APART
 
 
+_SAMPLE = int(Phase.SAMPLE)
+
+
 class SlotTimeout(simpy.Timeout):
     """A timeout that ends in a given phase of its slot, which SimPy's own cannot be told."""
 
-    def __init__(self, env: simpy.Environment, slot: int, phase: int) -> None:
-        self.env, self.callbacks, self._ok, self._value = env, [], True, None
+    def __init__(self, clock: "SlotClock", slot: int, phase: int) -> None:
+        self.env, self._ok, self._value = (env := clock.env), True, None
+        self.callbacks = [clock.pass_sample] if phase >= _SAMPLE else []
         delay = slot - env.now
         self._delay = delay if delay > 0 else 0
         env.schedule(self, phase, self._delay)  # type: ignore[arg-type]
@@ -52,8 +56,7 @@ class SlotClock:
         """Whether a wait of no slots needs its timeout, since something may happen during it."""
         self.has_failed = False
         """Whether an error has ended the run. The VOQs then stay as they are."""
-        self.last_sampled = -1
-        """The last slot in which the time for the sample is known to have passed."""
+        self._last_sampled: float = -1
 
     @property
     def now(self) -> int:
@@ -63,10 +66,14 @@ class SlotClock:
     def first_open_slot(self) -> int:
         """The first slot whose sample is still to come."""
         now = self.env.now
-        return ceil(now) if now > self.last_sampled else self.last_sampled + 1
+        return ceil(now) if now > self._last_sampled else int(now) + 1
+
+    def pass_sample(self, _: object = None) -> None:
+        """The time for the present slot's sample has come, whether or not one is taken."""
+        self._last_sampled = self.env.now
 
     def until(self, slot: int, phase: int) -> SlotTimeout:
-        return SlotTimeout(self.env, slot, phase)
+        return SlotTimeout(self, slot, phase)
 
     def start(self, generator: ProcessGenerator) -> simpy.Process:
         process = simpy.Process(self.env, generator)
@@ -80,16 +87,16 @@ class SlotClock:
 class Alarm:
     """What a process sleeps on when other processes may have to wake it early."""
 
-    def __init__(self, env: simpy.Environment) -> None:
-        self._env, self._event = env, simpy.Event(env)
+    def __init__(self, clock: SlotClock) -> None:
+        self._clock, self._event = clock, simpy.Event(clock.env)
         self._time: tuple[int, int] | None = None
 
     def sleep(self, slot: int | None, phase: int) -> simpy.Event:
         """The event to yield. With no `slot`, only `wake` ends the sleep."""
         if slot is None:
-            self._time, self._event = None, simpy.Event(self._env)
+            self._time, self._event = None, simpy.Event(self._clock.env)
         else:
-            self._time, self._event = (slot, phase), SlotTimeout(self._env, slot, phase)
+            self._time, self._event = (slot, phase), SlotTimeout(self._clock, slot, phase)
         return self._event
 
     def wake(self, slot: int, phase: int) -> None:
@@ -98,16 +105,16 @@ class Alarm:
             self.reset(slot, phase)
 
     def reset(self, slot: int | None, phase: int) -> None:
-        if sleepers := self._event.callbacks:
-            self._event.callbacks = []
-            self.sleep(slot, phase).callbacks = sleepers
+        callbacks = self._event.callbacks
+        if callbacks and callbacks[-1] != self._clock.pass_sample:  # Then the process is asleep.
+            self.sleep(slot, phase).callbacks.append(callbacks.pop())
 
 
 class DelayLine(Generic[Message]):
     """Messages on their way to a process. Those of one slot arrive in the order of sending."""
 
-    def __init__(self, env: simpy.Environment, phase: int) -> None:
-        self._alarm, self._phase = Alarm(env), phase
+    def __init__(self, clock: SlotClock, phase: int) -> None:
+        self._alarm, self._phase = Alarm(clock), phase
         self.under_way: deque[tuple[int, Message]] = deque()
 
     def send(self, message: Message, arrival: int) -> None:
@@ -140,7 +147,6 @@ class Signal:
         return self._event
 
     def fire(self, value: Any) -> None:
-        self._clock.last_sampled = self._clock.now
         if self._event is not None:
             event, self._event = self._event, None
             event.succeed(value)

@@ -103,7 +103,7 @@ class Fabric:
         self._switching, self._timing, self._rng, self._plane = switching, timing, rng, plane
         self._lit_from, self._sent = np.zeros((2, len(tors)), dtype=np.int64)
         self._lit_through = 0
-        self._waits: DelayLine[_Wait] = DelayLine(clock.env, Phase.LIT + plane)
+        self._waits: DelayLine[_Wait] = DelayLine(clock, Phase.LIT + plane)
         self._link_packets: defaultdict[Link, int] = defaultdict(int)
         self.in_force = Order(no_circuits(len(tors)), {}, plane, lit=0)
         self.dark, self.lit = Signal(clock, switching.dark), Signal(clock, switching.lit)

@@ -15,7 +15,7 @@ class Generator:
 
     def __init__(self, clock: SlotClock, voqs: Voqs, source: int, blocks: Iterable[Block]) -> None:
         self._clock, self._voqs, self._source = clock, voqs, source
-        self._alarm = Alarm(clock.env)
+        self._alarm = Alarm(clock)
         self._blocks = iter(blocks)
 
     def run(self) -> ProcessGenerator:

@@ -1,38 +1,37 @@
 """The monitor: it samples the queues, and each report takes Δm to reach the controller.
 
-A report on its way is just the slot of its sample. The lengths of that slot are read from the
-`History` when the controller needs them, since a copy for each report would be N²·Δm numbers.
+A report on its way is just the slot of its sample. What it shows is read from the `Sampler` when
+the controller needs it.
 """
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import simpy
 from simpy.events import ProcessGenerator
 
 from optinet.emulator.events import Alarm, DelayLine, Phase, SlotClock
 from optinet.emulator.links import Links, LinkState
-from optinet.emulator.queues.history import History
 from optinet.emulator.queues.state import NEVER
 from optinet.emulator.rows import RowsUnderWay
-from optinet.emulator.timing import Chance, Timing
+from optinet.emulator.sampling import Sampler
+from optinet.emulator.timing import RandomStreams, Timing
 from optinet.jit import kernel
 from optinet.policies.base import Queues, Report
 from optinet.topology.schedule import Schedule
 from optinet.traffic.block import Integers
 
-NextSample = Callable[[], Generator[simpy.Event, Any, int]]
-
 
 class Monitor:
+    sampler: Sampler
+
     def __init__(
-        self, clock: SlotClock, history: History, links: Links, timing: Timing, chance: Chance
+        self, clock: SlotClock, links: Links, timing: Timing, streams: RandomStreams
     ) -> None:
-        self._clock, self._history, self._links, self._timing = clock, history, links, timing
-        self._jitter_rng = chance.stream("monitor_jitter")
-        self._loss_rng = chance.stream("monitor_loss")
-        self._rows, self._row_alarm = RowsUnderWay(links.intact.tors), Alarm(clock.env)
+        self._clock, self._links, self._timing = clock, links, timing
+        self._jitter_rng = streams.stream("monitor_jitter")
+        self._loss_rng = streams.stream("monitor_loss")
+        self._rows, self._row_alarm = RowsUnderWay(links.intact.tors), Alarm(clock)
         self.period = timing.monitor_period
         self.delay = 0
         """Δm, or the least of the ToRs' delays."""
@@ -42,7 +41,7 @@ class Monitor:
         """The slot of the newest sample that has reached the controller."""
         self.newest_rows: Integers | None = None
         """The same for each ToR's row, once rows travel apart."""
-        self._reports: DelayLine[int] = DelayLine(clock.env, Phase.REPORT)
+        self._reports: DelayLine[int] = DelayLine(clock, Phase.REPORT)
         self.under_way = self._reports.under_way
         self.not_before = -1
         """Reports never overtake: this is when the last one under an earlier Δm arrives."""
@@ -51,9 +50,9 @@ class Monitor:
         self.deliver: Callable[[], None] = lambda: None
         self.set_delays(timing.monitor_delays)
 
-    def run(self, next_sample: NextSample) -> ProcessGenerator:
+    def run(self) -> ProcessGenerator:
         while True:
-            self.sample((yield from next_sample()))
+            self.sample((yield from self.sampler.next_sample()))
 
     def sample(self, slot: int) -> None:
         self.next_slot = max(self.next_slot, slot + self.period)
@@ -103,9 +102,9 @@ class Monitor:
     def newest_queues(self) -> tuple[Queues, LinkState]:
         """What the controller has been told: a new array of the lengths, and the links."""
         if self.newest_rows is None:
-            return self._history.read(self.newest), self._links.in_slot(self.newest)
+            return self.sampler.queues(self.newest), self._links.in_slot(self.newest)
         links = self._links.in_slot(self._clock.now - self.delay)
-        return self._history.read(self.newest_rows), links
+        return self.sampler.queues(self.newest_rows), links
 
     def report(self, queues: Queues, schedule: Schedule, links: LinkState) -> Report:
         now, row_slots = self._clock.now, self.newest_rows
@@ -123,16 +122,15 @@ class Monitor:
             self.newest_rows = np.full(len(delays), self.newest)
             self._clock.start(self._carry_rows(self.newest_rows))
 
-    def forget(self) -> None:
-        """Free the history that no report can need any more."""
+    def samples_needed(self) -> tuple[int | Integers, int | Integers]:
+        """The sample that the controller holds, and the first that may still reach it."""
         if self.newest_rows is not None:
             oldest = 0 if self.under_way else self._rows.oldest(otherwise=self.next_slot)
-            self._history.forget(self.newest_rows, np.maximum(self.newest_rows, oldest))
-            return
+            return self.newest_rows, np.maximum(self.newest_rows, oldest)
         newest, now = self.newest, self._clock.now
         if self.not_before < now and self.newest_by(now - 1) >= self._regular_from:
-            newest = max(newest, self.newest_by(now - 1))  # It may have been skipped.
-        self._history.forget(newest, newest + self.period)
+            newest = max(newest, self.newest_by(now - 1))  # It may not have been taken.
+        return newest, newest + self.period
 
     def _extra_slots(self) -> Any:
         jitter, rng, names = self._timing.monitor_jitter, self._jitter_rng, self._links.intact.names

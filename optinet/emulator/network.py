@@ -1,25 +1,22 @@
 """The processes, wired together, and the changes that may be made while they run."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import simpy
 
-from optinet.emulator.arbitration import Arbitration
 from optinet.emulator.controller import Controller, Scheduler
 from optinet.emulator.events import DelayLine, Phase, Signal, SlotClock
 from optinet.emulator.fabric import Fabric, Order, Switching
 from optinet.emulator.generators import Generator
 from optinet.emulator.links import Links
-from optinet.emulator.lookahead import Lookahead
 from optinet.emulator.monitor import Monitor
-from optinet.emulator.queues.history import History
-from optinet.emulator.queues.state import NONE
+from optinet.emulator.queues.state import NEVER, NONE
 from optinet.emulator.queues.voqs import Service, Voqs
 from optinet.emulator.recorder import Recorder
-from optinet.emulator.skipping import Skipper
-from optinet.emulator.timing import Chance, Timing
+from optinet.emulator.sampling import Sampler
+from optinet.emulator.timing import RandomStreams, Timing
 from optinet.emulator.tor import Tor
 from optinet.policies.base import Policy
 from optinet.topology.base import Link, Topology
@@ -42,33 +39,29 @@ class Network:
         policies: Sequence[Policy],
         timing: Timing,
         service: Service,
-        chance: Chance,
+        streams: RandomStreams,
         warmup: int | None,
+        sampler: Callable[["Network"], Sampler] = Sampler,
     ) -> None:
         self.env, self.timing = env, timing
         self.clock = clock = SlotClock(env)
         clock.keeps_zero_waits = service.planes > 1 or service.relay_room > 0
         self.voqs = voqs = Voqs(topology.tors, len(sources), service)
-        self.links, self.switching, history = Links(topology), Switching(clock), History(voqs)
+        self.links, self.switching = Links(topology), Switching(clock)
         self.generators = [Generator(clock, voqs, *source) for source in enumerate(sources)]
         for generator in self.generators:
             clock.start(generator.run())
         self.tors = [Tor(clock, voqs, topology, number) for number in range(topology.tors)]
         self.ordered = Signal(clock)
         self.planes: list[Fabric] = []
-        schedulers = [self._add_plane(policy, chance) for policy in policies]
-        self.monitor = Monitor(clock, history, self.links, timing, chance)
+        schedulers = [self._add_plane(policy, streams) for policy in policies]
+        self.monitor = Monitor(clock, self.links, timing, streams)
         self.controller = Controller(clock, self.monitor, timing, schedulers)
-        shown = self.controller, voqs, history, self.links, timing
-        lookaheads = [Lookahead(scheduler, *shown) for scheduler in schedulers]
-        loop = self.monitor, self.controller
-        arbitration = Arbitration(clock, voqs, *loop, self.switching, self.links, timing)
-        self.skipper = Skipper(clock, *loop, lookaheads, arbitration)
-        self.controller.on_order = self.skipper.note_order
+        self.sampler = self.monitor.sampler = sampler(self)
         self.recorder = Recorder(clock, voqs, self.switching, warmup)
-        self.monitor.deliver, voqs.make_room = self.controller.receive, self.monitor.forget
+        self.monitor.deliver = self.controller.receive
         clock.start(self.controller.run())
-        clock.start(self.monitor.run(self.skipper.next_sample))
+        clock.start(self.monitor.run())
         clock.start(self.monitor.carry_reports())
         for scheduler in schedulers:
             clock.start(self.controller.carry_orders(scheduler))
@@ -77,12 +70,12 @@ class Network:
 
     def catch_up(self) -> None:
         """Bring the VOQs to the start of the present slot, and the circuits up to date."""
-        self.skipper.stop_arbitrating()
+        self.sampler.invalidate(NEVER)
         if not self.clock.has_failed:
             self.voqs.advance(self.clock.now)
 
     def wait_for(self, signal: Signal) -> simpy.Event:
-        self.skipper.stop_arbitrating()
+        self.sampler.invalidate(NEVER)
         return signal.next()
 
     def send(
@@ -95,15 +88,12 @@ class Network:
         source: int = NONE,
     ) -> simpy.Event:
         """Hand a flow of `size` bytes to ToR `src`. The event's value is the ended `Flow`."""
-        self.skipper.stop_arbitrating()
-        ended = self.tors[src].send(dst, packets, size, coflow, source)
-        self.skipper.distrust_from(self.clock.now + 1)
-        return ended
+        self.sampler.invalidate(self.clock.now + 1)
+        return self.tors[src].send(dst, packets, size, coflow, source)
 
     def switch_source(self, source: int, blocks: Iterable[Block]) -> None:
-        self.skipper.stop_arbitrating()
+        self.sampler.invalidate(self.clock.now + 1)
         self.generators[source].switch_to(blocks)
-        self.skipper.distrust_from(self.clock.now + 1)
         for tor in self.tors:
             tor.look_again()
 
@@ -112,24 +102,19 @@ class Network:
         self.links.set_failed(failed, self.clock.first_open_slot)
         for plane in self.planes:
             plane.connect()
-        self.skipper.distrust_from(self.clock.first_open_slot)
-
-    def forget_promises(self) -> None:
-        """Call this before changing a delay or a policy: the next decisions may then differ."""
-        self.skipper.stop_skipping()
-        for scheduler in self.controller.schedulers:
-            scheduler.busy_slots = None
+        self.sampler.invalidate(self.clock.first_open_slot)
 
     def set_policies(self, policies: Sequence[Policy]) -> None:
         """The old policies' plans end, and the new ones decide from the next report on."""
-        self.forget_promises()
         for scheduler, policy in zip(self.controller.schedulers, policies, strict=True):
+            scheduler.policy = policy
+        self.sampler.invalidate(0)
+        for scheduler in self.controller.schedulers:
             if scheduler.is_planning:
                 scheduler.free_at, scheduler.is_planning, scheduler.has_news = 0, False, False
-            scheduler.policy, scheduler.skipped = policy, 0
+            scheduler.skipped = 0
             scheduler.later_steps.clear()
         self.controller.reschedule()
-        self.skipper.meet_policies()
 
     def link_packets(self) -> Counter[Link]:
         """The packets that each link has carried, on all planes together."""
@@ -152,17 +137,17 @@ class Network:
 
     def discard(self) -> None:
         """Free the queues now: the processes refer to one another, so Python would do it late."""
-        for part in self.voqs, self.monitor, self.skipper:
+        for part in self.voqs, self.monitor, self.sampler:
             vars(part).clear()
         self.recorder.checkpoints.clear()
 
-    def _add_plane(self, policy: Policy, chance: Chance) -> Scheduler:
+    def _add_plane(self, policy: Policy, streams: RandomStreams) -> Scheduler:
         plane, clock = len(self.planes), self.clock
         parts = clock, self.voqs, self.tors, self.links, self.switching, self.timing
-        fabric = Fabric(*parts, chance.stream("reconfiguration_jitter", plane), plane)
+        fabric = Fabric(*parts, streams.stream("reconfiguration_jitter", plane), plane)
         self.planes.append(fabric)
-        rng = chance.stream("compute_jitter", plane)
-        sent: DelayLine[Order] = DelayLine(clock.env, Phase.ORDER + 2 * plane)
+        rng = streams.stream("compute_jitter", plane)
+        sent: DelayLine[Order] = DelayLine(clock, Phase.ORDER + 2 * plane)
         scheduler = Scheduler(policy, fabric, rng, Signal(clock, self.ordered), sent)
         scheduler.orders.append(fabric.in_force)
         return scheduler

@@ -85,9 +85,9 @@ class Recorder:
 
     def checkpoint(self) -> Checkpoint:
         voqs = self._voqs
-        ledgers = {name: voqs.ledger(name) for name in ("delay_slots", "departed", "dropped")}
+        per_voq = {name: voqs.per_voq(name) for name in ("delay_slots", "departed", "dropped")}
         return Checkpoint(
-            self._read(), voqs.queue_slots(), delay_counts=voqs.delay_counts(), **ledgers
+            self._read(), voqs.queue_slots(), delay_counts=voqs.delay_counts(), **per_voq
         )
 
     def _next_checkpoint(self) -> int:

@@ -46,7 +46,7 @@ class Timing:
 
 
 @dataclass(frozen=True)
-class Chance:
+class RandomStreams:
     """A stream of random numbers for each source of chance, so that none disturbs another."""
 
     seed: np.random.SeedSequence

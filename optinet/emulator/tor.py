@@ -33,7 +33,7 @@ class Flow:
 class Tor:
     def __init__(self, clock: SlotClock, voqs: Voqs, topology: Topology, number: int) -> None:
         self._clock, self._voqs, self._topology, self._number = clock, voqs, topology, number
-        self._alarm = Alarm(clock.env)
+        self._alarm = Alarm(clock)
         self._handed_over: deque[tuple[int, int, int, simpy.Event]] = deque()
         self._flows: dict[int, dict[int, simpy.Event]] = {}
         """For each destination, the flows that wait in the VOQs, by their rows."""

@@ -12,6 +12,7 @@ from simpy.events import ProcessGenerator
 
 from optinet.emulator.network import Network
 from optinet.emulator.queues.voqs import OutOfRoom
+from optinet.emulator.shortcuts.skipping import Skipper
 from optinet.errors import InputError, suggest
 from optinet.experiment import forecast, views
 from optinet.experiment.collect import collect
@@ -83,8 +84,9 @@ class Emulation:
                 self._policy.copies,
                 setup.timing,
                 setup.service,
-                setup.chance,
+                setup.streams,
                 setup.warmup,
+                Skipper,
             )
         self._ending = ""
         self._changes: dict[str, int] = {}
@@ -190,7 +192,7 @@ class Emulation:
             control.check_rows_under_way(
                 dataclasses.replace(self._setup.timing, monitor_delays=delays)
             )
-            self._network.skipper.stop_skipping()
+            self._network.sampler.invalidate(0)
             self._network.monitor.set_delays(delays)
 
     @property
@@ -339,7 +341,7 @@ class Emulation:
         with self._changing(name):
             slots = self._setup.times.clock.slots(time)
             self._policy.tell_delays(**{name: slots})
-            self._network.forget_promises()
+            self._network.sampler.invalidate(0)
             setattr(self._setup.timing, name, slots)
             self._finite.note_delays()
 

@@ -62,7 +62,7 @@ class FiniteTraffic:
         tasks_left = sum(runner.unfinished for runner in self._runners.values())
         if previous[:1] != (tasks_left,):
             return (tasks_left,)  # That shows a change, and spares a pass over all the flows.
-        departed = self._network.voqs.ledger("departed")[self._waiting_voqs()]
+        departed = self._network.voqs.per_voq("departed")[self._waiting_voqs()]
         arrived = delivered(self._flows(*self._setup.finite))
         return tasks_left, int(departed.sum()), int(arrived.sum())
 

@@ -166,8 +166,8 @@ class Judge:
     def _has_full_voq(self, warmup: int) -> bool:
         """Whether any one VOQ has lost a tenth of its packets, though the total may not show it."""
         voqs, start = self._network.voqs, self._network.recorder.checkpoints[warmup]
-        dropped = voqs.ledger("dropped") - start.dropped
-        kept = voqs.ledger("departed") - start.departed + voqs.state.lengths
+        dropped = voqs.per_voq("dropped") - start.dropped
+        kept = voqs.per_voq("departed") - start.departed + voqs.state.lengths
         return bool(np.any((dropped > 100) & (9 * dropped > kept)))
 
     def _why_transient(self, history: History, backlog: Estimate | None) -> str:

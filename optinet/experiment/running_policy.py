@@ -25,7 +25,7 @@ class RunningPolicy:
         """`choice` is anything that a scenario takes as its policy. An object is used as it is."""
         scenario = self._setup.scenario
         assert self.network is not None
-        self.network.skipper.stop_arbitrating()
+        self.network.catch_up()
         with blaming("policy"):
             if isinstance(choice, Policy):
                 first = predicting(choice, scenario)
@@ -50,13 +50,13 @@ class RunningPolicy:
         if not paths or self.network is None or self.network.controller.is_asking_policy:
             object.__setattr__(policy, name, value)
             return
-        self.network.skipper.stop_arbitrating()
+        self.network.catch_up()
         if name in _built_in_parameters(policy):
             self._retune(paths[0], name, value)
         elif is_built_in(type(policy)):
             setattr(_holder_of(name, policy), name, value)
         else:
-            self.network.forget_promises()
+            self.network.sampler.invalidate(0)
             for root in self.copies:
                 own = _follow(root, paths[0])
                 object.__setattr__(own, name, value if own is policy else copy.deepcopy(value))

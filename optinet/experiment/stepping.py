@@ -54,7 +54,7 @@ class Stepper:
         if not happened:
             while env.peek() == env.now:
                 env.step()
-            self._clock.last_sampled = self._clock.now
+            self._clock.pass_sample()
             raise KeyboardInterrupt
 
     def _note_interrupt(self, *_: object) -> None:

@@ -59,7 +59,7 @@ class Monitor(_View):
 
         No report is skipped while a process waits for one, so the run is slower meanwhile.
         """
-        self._network.skipper.stop_skipping()
+        self._network.sampler.invalidate(0)
         return self._network.controller.reported.next()
 
 

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from functools import partial
+from pathlib import Path
+from unittest import mock
 
 import literal
 import numpy as np
@@ -12,6 +14,7 @@ from hypothesis import strategies as st
 
 import optinet
 from optinet.emulator.queues import voqs
+from optinet.emulator.sampling import Sampler
 from optinet.policies import Plan, Report
 from optinet.policies.catalogue import NAMES
 from optinet.scenario.build.setup import Setup
@@ -66,7 +69,7 @@ def scenario_of(case, folder, **policy):
 
 def jitters_of(scenario):
     """The same random numbers as the emulator draws, each from the stream of its source."""
-    stream, tors, extra = Setup(scenario).chance.stream, scenario.tors, {}
+    stream, tors, extra = Setup(scenario).streams.stream, scenario.tors, {}
     if most := scenario.monitor_jitter:
         extra["monitor"] = partial(stream("monitor_jitter").integers, most + 1, size=tors)
     if scenario.monitor_loss:
@@ -238,3 +241,17 @@ def test_arrays_that_have_to_grow_lose_nothing(monkeypatch, keys):
     overload = {"tors": 3, "load": 3, "arrivals": "poisson", "duration": SLOTS, "warmup": 0}
     scenario = optinet.Scenario(overload | {"reconfiguration_delay": 5, "queue_limit": 999} | keys)
     assert_equal(scenario, asked_at_every_report(scenario))
+
+
+@settings(max_examples=25)
+@given(cases())
+def test_the_emulator_is_right_without_its_short_cuts(tmp_path_factory, case):
+    scenario = scenario_of(case, tmp_path_factory.mktemp("t"))
+    with mock.patch("optinet.experiment.emulation.Skipper", Sampler):
+        assert_equal(scenario, literal.amw(self_traffic=scenario.self_traffic))
+
+
+def test_nothing_else_in_the_emulator_imports_the_short_cuts():
+    folder = Path(optinet.__file__).parent / "emulator"
+    files = [*folder.glob("*.py"), *folder.glob("queues/*.py")]
+    assert [file.name for file in files if "emulator.shortcuts" in file.read_text("utf-8")] == []

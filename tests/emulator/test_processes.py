@@ -162,7 +162,7 @@ def test_an_injected_flow_ends_when_the_literal_loop_says(
         if number in ended:
             now, flow = ended[number]
             assert (now, flow.dropped) == (end, packets - len(left))
-            assert flow.fct_slots == (left[-1] - start if left else None)
+            assert flow.fct_slots == (None if flow.dropped else left[-1] - start)
 
 
 KNOBS = {"dm": "monitor_delay", "dc": "compute_delay", "dr": "reconfiguration_delay"}

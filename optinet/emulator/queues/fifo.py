@@ -36,13 +36,13 @@ def push(tails: Positions, pool: Words, totals: Any, queue: int, word: int) -> N
 @inlined
 def pop(state: State, queue: int, words: int) -> None:
     """Remove the first `words` words of a queue. They must lie in one chunk."""
-    totals, head = state.totals[0], state.ledgers[queue].head + words
+    totals, head = state.totals[0], state.counters[queue].head + words
     totals.words -= words
     if head & (CHUNK - 1) == CHUNK - 1:
         link, head = head, state.pool[head]
         state.pool[link], totals.free_chunk = totals.free_chunk, link
         totals.chunks_used -= 1
-    state.ledgers[queue].head = head
+    state.counters[queue].head = head
 
 
 @inlined
@@ -87,13 +87,13 @@ def change_length(state: State, voq: int, slot: int, slots: int, step: int) -> N
 @inlined
 def journal_change(state: State, voq: int, slot: int, slots: int, step: int) -> None:
     """Note a change of length, by making the VOQ's last one longer if that is possible."""
-    totals, ledger = state.totals[0], state.ledgers[voq]
-    if ledger.last_change < totals.changes:
-        last = state.journal[ledger.last_change]
+    totals, counters = state.totals[0], state.counters[voq]
+    if counters.last_change < totals.changes:
+        last = state.journal[counters.last_change]
         if last.voq == voq and last.step == step and last.slot + last.slots == slot:
             last.slots += slots
             return
     change = state.journal[totals.changes]
     change.voq, change.slot, change.slots, change.step = voq, slot, slots, step
-    ledger.last_change = totals.changes
+    counters.last_change = totals.changes
     totals.changes += 1

@@ -170,7 +170,7 @@ def admit_packets(state: State, packets: Packets, start: int, stop: int, until: 
             voq, slot = int(np.int64(voqs[first])), packets.start + row
             if not _room(state, voq, slot, until):
                 totals.dropped += 1
-                state.ledgers[voq].dropped += 1
+                state.counters[voq].dropped += 1
                 journal_change(state, voq, slot, 1, -1)
                 first += 1
 
@@ -186,10 +186,10 @@ def admit_from_flow(state: State, row: int, packets: int, slot: int, until: int)
     totals.arrived += packets
     totals.dropped += packets - admitted
     totals.queue_slots += float(admitted) * (until - slot - 1)
-    state.ledgers[flow.voq].dropped += packets - admitted
+    state.counters[flow.voq].dropped += packets - admitted
     if admitted:
         change_length(state, flow.voq, slot, 1, admitted)
-        flow.position = state.ledgers[flow.voq].departed + state.lengths[flow.voq]
+        flow.position = state.counters[flow.voq].departed + state.lengths[flow.voq]
     return admitted
 
 

@@ -112,7 +112,7 @@ def soonest_end(state: State, options: Options, row: int) -> int:
     circuits = int(options.switch_rate[0] > 0)
     for port in state.ports[:, flow.voq // tors]:
         circuits += port.voq == flow.voq and port.next_slot != NEVER
-    ahead = flow.position - state.ledgers[flow.voq].departed
+    ahead = flow.position - state.counters[flow.voq].departed
     if options.relay_room:
         return _soonest_relayed_end(state, row, circuits)
     return int(now + -(-ahead // circuits)) if circuits else NEVER
@@ -134,7 +134,7 @@ def _soonest_relayed_end(state: State, row: int, direct_circuits: int) -> int:
 
 @inlined
 def _count_in_round(state: State, src: int, voq: int, row: int) -> int:
-    position, count = state.ledgers[voq + len(state.lengths)].head, 0
+    position, count = state.counters[voq + len(state.lengths)].head, 0
     for port in state.ports[:, src]:
         for _ in range(port.to_forward * (port.voq == voq)):
             count += state.pool[position] == ~row

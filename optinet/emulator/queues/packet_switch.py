@@ -56,7 +56,7 @@ def take_turn(state: State, options: Options) -> int:
     totals, chosen = state.totals[0], options.scratch[1]
     sent = _match(state, _turns_before(options.switch_rate, totals.now)[0], options.scratch)
     for voq in chosen[:sent]:
-        prefetch(state.pool, state.ledgers[voq].head)
+        prefetch(state.pool, state.counters[voq].head)
     for voq in chosen[:sent]:
         word, tag = take(state, voq, options.flow_rate[0] > 0)
         deliver(state, word, tag)

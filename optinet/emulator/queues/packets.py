@@ -28,10 +28,10 @@ def push_tagged(state: State, queue: int, word: int, tag: int) -> None:
 @inlined
 def take(state: State, queue: int, flows_are_tagged: bool) -> tuple[int, int]:
     """Remove the first packet of a queue, and return it as a word and a tag."""
-    word = np.int64(state.pool[state.ledgers[queue].head])
+    word = np.int64(state.pool[state.counters[queue].head])
     if queue >= len(state.lengths) or (word < 0 and flows_are_tagged):
         pop(state, queue, 1)
-        tag = state.pool[state.ledgers[queue].head]
+        tag = state.pool[state.counters[queue].head]
         pop(state, queue, 1)
         return int(word), int(np.int64(tag))
     if word >= 0:
@@ -49,8 +49,8 @@ def deliver(state: State, word: int, tag: int) -> None:
     totals = state.totals[0]
     voq, delay = _origin_and_age(state, word, tag, totals.now)
     count_delay(state, delay)
-    state.ledgers[voq].delay_slots += delay
-    state.ledgers[voq].departed += 1
+    state.counters[voq].delay_slots += delay
+    state.counters[voq].departed += 1
     totals.departed += 1
     totals.queue_slots += 1
     if word < 0:

@@ -31,7 +31,7 @@ def serve_all(state: State, until: int) -> None:
             if port.voq != NONE and port.next_slot < until:
                 is_busy = True
                 if port.next_slot + 1 < until:
-                    fetch_chunk(state.pool, state.ledgers[port.voq].head)
+                    fetch_chunk(state.pool, state.counters[port.voq].head)
     while is_busy:
         is_busy = False
         for ports in state.ports:
@@ -63,7 +63,7 @@ def serve(state: State, src: int, voq: int, stop: int, until: int) -> None:
     while slot < stop and state.lengths[voq]:
         end = stop
         if circuits > 1:  # They take turns slot by slot, unless one flow keeps them all busy.
-            word = state.pool[state.ledgers[voq].head]
+            word = state.pool[state.counters[voq].head]
             slot = max(slot, 1 + (word if word >= 0 else state.flows[~word].start))
             end = min(stop, slot + (1 if word >= 0 else state.flows[~word].waiting // circuits))
             end = min(stop, max(end, slot + 1))
@@ -83,13 +83,13 @@ def _send(state: State, port: Any, slot: int, stop: int, until: int) -> int:
 
     It pauses at the end of a chunk. Returns the first slot that it has not dealt with.
     """
-    pool, voq, ledger = state.pool, port.voq, state.ledgers[port.voq]
+    pool, voq, counters = state.pool, port.voq, state.counters[port.voq]
     while state.lengths[voq] and slot < stop:
-        word = pool[ledger.head]
+        word = pool[counters.head]
         slot = max(slot, 1 + (word if word >= 0 else state.flows[~word].start))
         if slot >= stop:
             break
-        head = ledger.head
+        head = counters.head
         if word >= 0:
             sent = _send_packets(state, voq, slot, stop)
         else:
@@ -97,11 +97,11 @@ def _send(state: State, port: Any, slot: int, stop: int, until: int) -> int:
         change_length(state, voq, slot, sent, -1)
         state.totals[0].queue_slots -= sent * (until - slot - (sent + 1) / 2)
         state.totals[0].departed += sent
-        ledger.departed += sent
+        counters.departed += sent
         port.sent += sent
         slot += sent
-        if ledger.head // CHUNK != head // CHUNK:
-            fetch_chunk(pool, ledger.head)
+        if counters.head // CHUNK != head // CHUNK:
+            fetch_chunk(pool, counters.head)
             return slot
     return stop
 
@@ -109,7 +109,7 @@ def _send(state: State, port: Any, slot: int, stop: int, until: int) -> int:
 @inlined
 def _send_packets(state: State, voq: int, slot: int, stop: int) -> int:
     """Send single packets from one chunk, in slots that follow one another. Returns how many."""
-    pool, head, tail = state.pool, state.ledgers[voq].head, state.tails[voq]
+    pool, head, tail = state.pool, state.counters[voq].head, state.tails[voq]
     link = head | (CHUNK - 1)
     most = min((tail if tail | (CHUNK - 1) == link else link) - head, stop - slot)
     sent, delays = 0, 0
@@ -123,7 +123,7 @@ def _send_packets(state: State, voq: int, slot: int, stop: int) -> int:
             break
         count_delay(state, delay)
         sent, delays = sent + 1, delays + delay
-    state.ledgers[voq].delay_slots += delays
+    state.counters[voq].delay_slots += delays
     pop(state, voq, sent)
     return sent
 
@@ -148,7 +148,7 @@ def _send_flow(state: State, row: int, slot: int, stop: int) -> int:
     note_delay(state, delay + sent)
     mark_ramp(state.delays, delay, 1)
     mark_ramp(state.delays, delay + sent, -1)
-    state.ledgers[flow.voq].delay_slots += sent * (delay + (sent - 1) / 2)
+    state.counters[flow.voq].delay_slots += sent * (delay + (sent - 1) / 2)
     flow.waiting -= sent
     if not flow.waiting:
         flow.finish = slot + sent - 1

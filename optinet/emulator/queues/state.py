@@ -47,7 +47,7 @@ PORT = _record(
     to_forward=int,
     next_grant=int,
 )
-LEDGER = _record(head=int, departed=int, dropped=int, delay_slots=float, last_change=int)
+COUNTERS = _record(head=int, departed=int, dropped=int, delay_slots=float, last_change=int)
 FLOW = _record(
     voq=int,
     start=int,
@@ -76,7 +76,7 @@ class State(NamedTuple):
 
     lengths: Integers
     tails: Positions
-    ledgers: Records
+    counters: Records
     ports: Records
     """Shape (planes, N)."""
     pool: Words

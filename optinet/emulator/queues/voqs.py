@@ -205,14 +205,14 @@ class Voqs:
         turn = np.where(flows["source"] == NONE, NEVER, flows["source"])
         return np.take(flows, np.lexsort((turn, flows["start"])))
 
-    def ledger(self, name: str) -> NDArray[Any]:
+    def per_voq(self, name: str) -> NDArray[Any]:
         """A copy of one total of each VOQ. A relayed packet counts for the VOQ it started in."""
-        return self.state.ledgers[name][: self.lengths.size].copy()
+        return self.state.counters[name][: self.lengths.size].copy()
 
     def queue_slots(self) -> NDArray[np.float64]:
         """Σ L(t) of each VOQ: a packet counts once for each slot of its delay."""
-        queue_slots: NDArray[np.float64] = self.ledger("delay_slots")
-        heads = self.state.ledgers["head"].copy()
+        queue_slots: NDArray[np.float64] = self.per_voq("delay_slots")
+        heads = self.state.counters["head"].copy()
         _add_waiting_time(self.state, bool(self.service.flow_rate), queue_slots, heads)
         return queue_slots
 
@@ -291,7 +291,7 @@ def _empty_state(tors: int, sources: int, service: Service) -> state.State:
     empty = state.State(
         lengths=np.zeros(tors * tors, dtype=np.int64),
         tails=np.arange(queues, dtype=np.uint32) * np.uint32(CHUNK),
-        ledgers=np.zeros(queues, dtype=state.LEDGER),
+        counters=np.zeros(queues, dtype=state.COUNTERS),
         ports=np.zeros((service.planes, tors), dtype=state.PORT),
         pool=_new_pool(queues * CHUNK + _SPARE_WORDS),
         flows=np.zeros(0, dtype=state.FLOW),
@@ -301,7 +301,7 @@ def _empty_state(tors: int, sources: int, service: Service) -> state.State:
         delay_tally=np.zeros(_FIRST_BINS, dtype=np.uint8),
         totals=np.zeros(1, dtype=state.TOTALS),
     )
-    empty.ledgers["head"] = empty.tails
+    empty.counters["head"] = empty.tails
     empty.ports["voq"], empty.ports["next_grant"] = NONE, tors
     empty.totals["limit"] = NEVER if service.queue_limit is None else service.queue_limit
     empty.totals["chunks_used"], empty.totals["free_chunk"] = queues, NONE

@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from optinet.emulator.timing import Chance
+from optinet.emulator.timing import RandomStreams
 from optinet.errors import InputError
 from optinet.policies.base import Context
 from optinet.scenario import policy
@@ -85,7 +85,7 @@ class Setup:
         self.drain = keys.drain
         self.precision = keys.precision if times.duration is None and not self.finite else None
         """None if the run has an end of its own."""
-        self.chance = Chance(self._seeds[2])
+        self.streams = RandomStreams(self._seeds[2])
         self.has_flows = scenario.has_flows
         self.has_packets = self.background is not None and scenario.arrivals != "flows"
         """Whether any packets arrive singly, which limits the length of a run."""

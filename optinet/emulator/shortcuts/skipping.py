@@ -1,31 +1,35 @@
-"""The emulator's short cut: the monitor skips the samples that provably cannot matter.
+"""The monitor skips the samples that provably cannot matter.
 
 The monitor asks "which is the next sample to take?". The plain answer is "the next multiple of the
 period". A report cannot matter if a newer one arrives before the controller is free, or if every
-policy's lookahead promises to do nothing on it. The controller is then moved on as if it had
-decided on each. Whenever something happens that no promise could foresee, the skipping is undone.
+policy's lookahead shows that it would do nothing. The controller is then moved on as if it had
+decided on each. If something happens that no lookahead could foresee, the skipping is undone.
 
-With Δm > 0, a promise can be asked only once the last report has arrived. The samples that fell
+With Δm > 0, a policy can look ahead only once the last report has arrived. The samples that fell
 due meanwhile are judged from the history, and one that is needed travels for the rest of its Δm.
 
 With no delay at all, the monitor may also leave a stretch of samples to an `Arbitration`.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from typing import Any, NamedTuple
 
 import simpy
 
-from optinet.emulator.arbitration import Arbitration
-from optinet.emulator.controller import Controller, Scheduler
-from optinet.emulator.events import Alarm, Phase, SlotClock
+from optinet.emulator.controller import Scheduler
+from optinet.emulator.events import Alarm, Phase
 from optinet.emulator.fabric import Order
-from optinet.emulator.lookahead import Lookahead
-from optinet.emulator.monitor import Monitor
+from optinet.emulator.network import Network
 from optinet.emulator.queues.state import NEVER
+from optinet.emulator.sampling import Sampler
+from optinet.emulator.shortcuts.arbitration import Arbitration
+from optinet.emulator.shortcuts.history import History
+from optinet.emulator.shortcuts.lookahead import Lookahead
+from optinet.policies.base import Queues
+from optinet.traffic.block import Integers
 
 
-class Cadence(NamedTuple):
+class DecisionTimes(NamedTuple):
     """When a busy scheduler will decide, for as long as its decisions change nothing."""
 
     scheduler: Scheduler
@@ -40,23 +44,21 @@ class Cadence(NamedTuple):
         return self.first + (behind + -behind % self.stride if self.stride else 0)
 
 
-class Skipper:
-    def __init__(
-        self,
-        clock: SlotClock,
-        monitor: Monitor,
-        controller: Controller,
-        lookaheads: Sequence[Lookahead],
-        arbitration: Arbitration,
-    ) -> None:
-        self._clock, self._monitor, self._controller = clock, monitor, controller
-        self._lookaheads, self._arbitration = lookaheads, arbitration
-        self._alarm = Alarm(clock.env)
+class Skipper(Sampler):
+    def __init__(self, network: Network) -> None:
+        super().__init__(network)
+        self._controller, self._history = network.controller, History(network.voqs)
+        self._lookaheads = [
+            Lookahead(network, scheduler, self._history)
+            for scheduler in self._controller.schedulers
+        ]
+        self._arbitration, self._alarm = Arbitration(network), Alarm(network.clock)
+        self._controller.on_order, self._voqs.make_room = self._note_order, self._forget
         self._skipped_from: int | None = None
         """While samples are being skipped, the first of them."""
         self._needed = 0
         """The first slot whose sample may matter."""
-        self._cadences: list[Cadence] = []
+        self._busy: list[DecisionTimes] = []
         """Of the busy schedulers. The others decide on every report."""
         self._slot = self._decision = 0
         """The next sample to take, and the slot of the decision that needs it."""
@@ -68,40 +70,46 @@ class Skipper:
             self._skipped_from = None
             yield sleep(end, Phase.SAMPLE)
             self._arbitration.end(is_early=False)
-            clock.last_sampled = clock.now
         while True:
             if self._skipped_from is None and self._takes_every_sample():
                 if monitor.next_slot >= clock.first_open_slot:
                     yield sleep(monitor.next_slot, Phase.SAMPLE)
-                    clock.last_sampled = clock.now
-                    if monitor.next_slot > clock.last_sampled:
+                    if monitor.next_slot > clock.now:
                         continue
                 return monitor.next_slot
             elif self._skipped_from is None and monitor.under_way:
                 yield sleep(monitor.arrival(monitor.next_slot - monitor.period), Phase.DECIDED)
-                clock.last_sampled = clock.now
             elif self._skipped_from is None:
                 self._start_skipping()
             elif self._slot < monitor.next_slot:  # It is taken, so wait for the decision on it.
                 if monitor.under_way or self._controller.next_decision == self._decision:
                     yield sleep(self._decision, Phase.DECIDED)
-                    clock.last_sampled = clock.now
                 self._skipped_from = None
             elif self._slot >= clock.first_open_slot:
                 yield sleep(self._slot, Phase.SAMPLE)
-                clock.last_sampled = clock.now
             elif not self._has_skipped_further():
                 return self._slot
 
-    def distrust_from(self, slot: int) -> None:
-        """The samples from `slot` on may show something that no promise has allowed for."""
+    def queues(self, slots: int | Integers) -> Queues:
+        return self._history.read(slots)
+
+    def invalidate(self, slot: int) -> None:
+        if self._clock.has_failed:
+            self._arbitration.end(is_early=True)
+            return
+        if slot == 0 or self._arbitration.is_under_way:
+            self._stop_skipping()
+        if slot == 0:
+            for lookahead in self._lookaheads:
+                lookahead.meet_policy()
+            self._arbitration.meet_policy()
         for scheduler in self._controller.schedulers:
             scheduler.needs_from = min(scheduler.needs_from, slot)
         if self._skipped_from is not None and self._needed > max(slot, self._skipped_from):
             self._skip_to(max(slot, self._skipped_from))
             self._alarm.wake(self._slot, Phase.SAMPLE)
 
-    def stop_skipping(self) -> None:
+    def _stop_skipping(self) -> None:
         """Put the monitor and the controller where they would be had nothing been skipped."""
         self._arbitration.end(is_early=True)
         monitor, open_slot = self._monitor, self._clock.first_open_slot
@@ -122,20 +130,12 @@ class Skipper:
             scheduler.needs_from, scheduler.counted_to = 0, monitor.newest
         self._alarm.wake(self._clock.now, Phase.SAMPLE)
 
-    def stop_arbitrating(self) -> None:
-        if self._clock.has_failed:
-            self._arbitration.end(is_early=True)
-        elif self._arbitration.is_under_way:
-            self.stop_skipping()
-
-    def note_order(self, order: Order) -> None:
+    def _note_order(self, order: Order) -> None:
         for lookahead in self._lookaheads:
             lookahead.note_order(order)
 
-    def meet_policies(self) -> None:
-        for lookahead in self._lookaheads:
-            lookahead.meet_policy()
-        self._arbitration.meet_policy()
+    def _forget(self) -> None:
+        self._history.forget(*self._monitor.samples_needed())
 
     def _takes_every_sample(self) -> bool:
         monitor, controller = self._monitor, self._controller
@@ -154,14 +154,14 @@ class Skipper:
     def _start_skipping(self) -> None:
         self._skipped_from = self._needed = self._monitor.next_slot
         arrival = self._monitor.arrival(self._needed)
-        self._cadences = [
-            self._cadence(scheduler, arrival)
+        self._busy = [
+            self._decision_times(scheduler, arrival)
             for scheduler in self._controller.schedulers
             if scheduler.busy_slots != 0
         ]
-        self._aim_at([cadence.first for cadence in self._cadences], arrival)
+        self._aim_at([times.first for times in self._busy], arrival)
 
-    def _cadence(self, scheduler: Scheduler, arrival: int) -> Cadence:
+    def _decision_times(self, scheduler: Scheduler, arrival: int) -> DecisionTimes:
         """`arrival` is when the next report comes."""
         free_at, busy, period = scheduler.free_at, scheduler.busy_slots, self._monitor.period
         first = free_at if scheduler.has_news or scheduler.is_planning else max(free_at, arrival)
@@ -171,12 +171,12 @@ class Skipper:
             stride = busy
         else:
             stride = period if first == arrival else 0
-        return Cadence(scheduler, first, stride, free_at, scheduler.has_news)
+        return DecisionTimes(scheduler, first, stride, free_at, scheduler.has_news)
 
     def _has_skipped_further(self) -> bool:
         """Ask the policies about the sample that is due. False if it may matter."""
-        for cadence in self._cadences:
-            if not cadence.stride or cadence.scheduler.later_steps:
+        for times in self._busy:
+            if not times.stride or times.scheduler.later_steps:
                 return False
         needed = NEVER
         for lookahead in self._lookaheads:
@@ -188,11 +188,11 @@ class Skipper:
 
     def _skip_to(self, needed: int) -> None:
         """Aim at the first decision that sees the sample of `needed`, or a later one."""
-        monitor, cadences = self._monitor, self._cadences
+        monitor, busy = self._monitor, self._busy
         self._needed, self._slot = needed, needed + -needed % monitor.period
         self._decision = arrival = self._slot + monitor.delay
-        if cadences:
-            self._aim_at([cadence.first_from(arrival) for cadence in cadences], arrival)
+        if busy:
+            self._aim_at([times.first_from(arrival) for times in busy], arrival)
 
     def _aim_at(self, decisions: list[int], arrival: int) -> None:
         """Skip to the first of the busy schedulers' `decisions`, or the others' next report."""
@@ -204,15 +204,15 @@ class Skipper:
 
     def _move_controller_to(self, slot: int) -> None:
         """As if the skipped reports had come, and nothing had been ordered, before `slot`."""
-        if not self._cadences or self._skipped_from is None:
+        if not self._busy or self._skipped_from is None:
             return
         newest = self._monitor.newest_by(slot - 1)
         last_arrival = self._monitor.arrival(newest) if newest >= self._skipped_from else -1
-        for cadence in self._cadences:
-            scheduler, free_at, has_news = cadence.scheduler, cadence.free_at, cadence.has_news
+        for times in self._busy:
+            scheduler, free_at, has_news = times.scheduler, times.free_at, times.has_news
             last_decision = -1
-            if cadence.stride and slot > cadence.first:
-                last_decision = cadence.first_from(slot) - cadence.stride
+            if times.stride and slot > times.first:
+                last_decision = times.first_from(slot) - times.stride
                 free_at, has_news = last_decision + (scheduler.busy_slots or 0), False
             scheduler.free_at = free_at
             scheduler.has_news = has_news or last_arrival > last_decision

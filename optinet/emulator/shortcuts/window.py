@@ -8,13 +8,13 @@ from optinet.emulator.queues.voqs import Voqs
 
 _PATIENCE = 4
 _LONGEST_REST = 128
-_ALL_BUT_DUE = 6  # After so short a promise, a cheap solve is better than another bound.
+_ALL_BUT_DUE = 6  # After so short a skip, a cheap solve is better than another bound.
 
 
 class Window:
-    """The arrivals that a ceiling allows for: so many slots of single packets, and so many flows.
+    """The arrivals that a lookahead allows for: so many slots of single packets, and so many flows.
 
-    A wide window can promise more slots, but gives a looser ceiling. The best one ends just after
+    A wide window can skip more slots, but gives a looser bound. The best one ends just after
     the next order, which is expected as long after the last as that came after the one before.
     """
 
@@ -42,20 +42,20 @@ class Window:
         self._gap, self._last_order = max(seen - self._last_order, 0), seen
         self.width = self._gap + self._gap // 64
 
-    def widen(self, slot: int, promise: int, last_covered: int) -> None:
-        """A promise went beyond the ceiling, which ended with the window or with a block."""
+    def widen(self, slot: int, quiet: int, last_covered: int) -> None:
+        """The `quiet` slots went beyond the bound, which ended with the window or with a block."""
         unused, self._failures = self.width - (last_covered - slot), 0
         if unused > 0 and last_covered in self._voqs.known_until:
             self.width = unused
         else:
-            wanted = min(promise, 2 * self._gap) - self.width
+            wanted = min(quiet, 2 * self._gap) - self.width
             self.width = min(max(2 * self.width + 1, wanted), 2**40)
 
-    def narrow(self, slot: int, promise: int, is_loose: bool, solves_cheaply: bool) -> None:
-        """A promise ended within the window, so the next order is probably near."""
-        end, self._failures = slot + promise, 0
-        self.width = min(self.width, promise // (8 if is_loose else 48))
-        is_due = promise < _ALL_BUT_DUE or (self.width > 0 and self.is_narrowest)
+    def narrow(self, slot: int, quiet: int, is_loose: bool, solves_cheaply: bool) -> None:
+        """The `quiet` slots ended within the window, so the next order is probably near."""
+        end, self._failures = slot + quiet, 0
+        self.width = min(self.width, quiet // (8 if is_loose else 48))
+        is_due = quiet < _ALL_BUT_DUE or (self.width > 0 and self.is_narrowest)
         if self._voqs.has_steady_arrivals:
             to_go = self._last_order + self._gap - end
             if to_go > 4 * self._period:
@@ -66,7 +66,7 @@ class Window:
             self.rests_until = end + 2 * self._period
 
     def give_up(self, slot: int, busy_slots: int) -> None:
-        """No promise was made. Stop asking for a while a policy that keeps wanting every report."""
+        """Nothing was skipped. For a while, stop asking a policy that wants every report."""
         to_go, self.width = self._last_order + self._gap - slot, 0
         if self._voqs.has_steady_arrivals and not self._failures:
             # If the order is overdue, the next quiet spell may be as long as the last.

@@ -2,36 +2,27 @@
 
 from itertools import pairwise
 
-from optinet.emulator.controller import ORDERS_REMEMBERED, Controller, Scheduler
+from optinet.emulator.controller import ORDERS_REMEMBERED, Scheduler
 from optinet.emulator.fabric import Order
-from optinet.emulator.links import Links
-from optinet.emulator.queues.history import History
+from optinet.emulator.network import Network
 from optinet.emulator.queues.state import NEVER
-from optinet.emulator.queues.voqs import Voqs
-from optinet.emulator.timing import Timing
-from optinet.emulator.window import Window
+from optinet.emulator.shortcuts.history import History
+from optinet.emulator.shortcuts.window import Window
 from optinet.policies.base import Outlook, Policy, Report
 from optinet.topology.schedule import overlap
 
 
 class Lookahead:
-    """Shows the policy a ceiling on the queues to come, and keeps its promise.
+    """Shows the policy an upper bound on the queues to come, and keeps its answer.
 
-    With several planes, the first ceiling after an order leaves out the share rule. That is
-    looser, but the promise then survives the other planes' orders.
+    With several planes, the first bound after an order leaves out the share rule. That is
+    looser, but the answer then survives the other planes' orders.
     """
 
-    def __init__(
-        self,
-        scheduler: Scheduler,
-        controller: Controller,
-        voqs: Voqs,
-        history: History,
-        links: Links,
-        timing: Timing,
-    ) -> None:
+    def __init__(self, network: Network, scheduler: Scheduler, history: History) -> None:
+        controller, voqs, timing = network.controller, network.voqs, network.timing
         self._scheduler, self._controller, self._timing = scheduler, controller, timing
-        self._voqs, self._history, self._links = voqs, history, links
+        self._voqs, self._history, self._links = voqs, history, network.links
         self._others = [other for other in controller.schedulers if other is not scheduler]
         self._switch_rate = float(voqs.service.packet_switch)
         self._serves_alone = not (self._others or self._switch_rate)
@@ -40,10 +31,11 @@ class Lookahead:
         self.meet_policy()
 
     def meet_policy(self) -> None:
-        """Relaying moves packets in ways that the ceiling does not allow for."""
-        can_promise = type(self._scheduler.policy).lookahead is not Policy.lookahead
-        can_promise &= not self._voqs.service.relay_room
-        self.window.rests_until = 0 if can_promise else NEVER
+        """The policy or a delay may have changed, and with it how long a decision takes."""
+        self._scheduler.busy_slots = None
+        can_look_ahead = type(self._scheduler.policy).lookahead is not Policy.lookahead
+        can_look_ahead &= not self._voqs.service.relay_room
+        self.window.rests_until = 0 if can_look_ahead else NEVER
 
     def note_order(self, order: Order) -> None:
         """Some plane has sent an order, which may change the share that this one sees."""
@@ -83,15 +75,15 @@ class Lookahead:
                 ceiling = controller.share(ceiling, scheduler, links)
             outlook = Outlook(report, ceiling, idle, is_prompt, is_simple, while_dark)
             controller.is_asking_policy = True
-            promise = scheduler.policy.lookahead(outlook)
+            quiet = scheduler.policy.lookahead(outlook)
             controller.is_asking_policy = False
-            if promise > 0:
+            if quiet > 0:
                 break
             if window.is_narrowest and not self._ignores_shares:
                 window.give_up(slot, scheduler.busy_slots or 0)
                 return slot
             window.width, self._ignores_shares = window.width // 16, False
-        slots = int(-(-min(promise, NEVER) // drain))
+        slots = int(-(-min(quiet, NEVER) // drain))
         self._survives_orders = self._ignores_shares
         if slot + slots > last_covered:
             window.widen(slot, slots, last_covered)

@@ -12,15 +12,10 @@ from typing import Any
 import numba
 import numpy as np
 
-from optinet.emulator.controller import Controller
-from optinet.emulator.events import SlotClock
-from optinet.emulator.fabric import Order, Switching
-from optinet.emulator.links import Links
-from optinet.emulator.monitor import Monitor
+from optinet.emulator.fabric import Order
+from optinet.emulator.network import Network
 from optinet.emulator.queues import kernel
-from optinet.emulator.queues.stretch import ORDERS, Stretch, advance_with_arbiter
-from optinet.emulator.queues.voqs import Voqs
-from optinet.emulator.timing import Timing
+from optinet.emulator.shortcuts.stretch import ORDERS, Stretch, advance_with_arbiter
 from optinet.jit import pointer_to, specialised
 from optinet.policies.arbiter import Arbiter
 from optinet.policies.base import Queues, has_arbiter
@@ -31,18 +26,11 @@ _MOST_QUEUES_READ = 2**22  # In one stretch, since Ctrl-C has to wait for its en
 
 
 class Arbitration:
-    def __init__(
-        self,
-        clock: SlotClock,
-        voqs: Voqs,
-        monitor: Monitor,
-        controller: Controller,
-        switching: Switching,
-        links: Links,
-        timing: Timing,
-    ) -> None:
-        self._clock, self._voqs, self._monitor, self._controller = clock, voqs, monitor, controller
-        self._switching, self._timing = switching, timing
+    def __init__(self, network: Network) -> None:
+        voqs, links, controller = network.voqs, network.links, network.controller
+        self._clock, self._voqs, self._controller = network.clock, voqs, controller
+        self._monitor, self._switching = network.monitor, network.switching
+        self._timing = network.timing
         self._scheduler = controller.schedulers[0]
         self._is_plain_crossbar = type(links.intact) is Crossbar and voqs.service.is_plain
         self._longest_gap = min(4 + 2**17 // voqs.lengths.size, 128)

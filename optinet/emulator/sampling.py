@@ -1,0 +1,46 @@
+"""Which samples the monitor takes, and where they are kept until their reports arrive."""
+
+from collections.abc import Generator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import simpy
+
+from optinet.emulator.events import Phase
+from optinet.policies.base import Queues
+from optinet.traffic.block import Integers
+
+if TYPE_CHECKING:
+    from optinet.emulator.network import Network
+
+
+class Sampler:
+    """The plain rule: take every sample, and keep a copy of it. `shortcuts/` has a quicker one."""
+
+    def __init__(self, network: "Network") -> None:
+        self._clock, self._voqs, self._monitor = network.clock, network.voqs, network.monitor
+        self._copies: dict[int, Queues] = {}
+
+    def next_sample(self) -> Generator[simpy.Event, Any, int]:
+        """Wait until the next sample is due, and return its slot."""
+        slot = self._monitor.next_slot
+        yield self._clock.until(slot, Phase.SAMPLE)
+        self._voqs.advance(slot)
+        self._copies[slot] = self._voqs.lengths.copy()
+        return slot
+
+    def queues(self, slots: int | Integers) -> Queues:
+        """A new array of the lengths. `slots` is that of the sample, or has one for each row."""
+        queues = np.zeros_like(self._voqs.lengths)
+        for tor, slot in enumerate(np.broadcast_to(slots, len(queues))):
+            if slot >= 0:
+                queues[tor] = self._copies[slot][tor]
+        self._copies = {slot: copy for slot, copy in self._copies.items() if slot >= np.min(slots)}
+        return queues
+
+    def invalidate(self, slot: int) -> None:
+        """What was assumed about the samples from `slot` on no longer holds.
+
+        0 says that even the reports under way may now be decided differently. NEVER says that
+        nothing changes, but that somebody is about to look at the network.
+        """
