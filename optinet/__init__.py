@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "2.0.0"
+__version__ = "3.0.0"
 
 # Names load on first use, so that `optinet --help` need not wait for numba.
 _HOMES = {
@@ -16,6 +16,7 @@ _HOMES = {
     "load_sweep": "results.summary",
     "explore": "plots.explore",
     "summarise": "results.summary",
+    "compare": "results.paired",
     "capacity": "experiment.capacity",
     "Workload": "traffic.closed_loop.workload",
     "Policy": "policies",
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from optinet.policies import Plan as Plan
     from optinet.policies import Policy as Policy
     from optinet.policies import Report as Report
+    from optinet.results.paired import compare as compare
     from optinet.results.result import Result as Result
     from optinet.results.summary import load_sweep as load_sweep
     from optinet.results.summary import summarise as summarise

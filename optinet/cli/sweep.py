@@ -10,6 +10,7 @@ import pandas as pd
 from optinet.cli.common import INTERRUPTED, parse_settings, scenario_from, split_setting
 from optinet.errors import InputError
 from optinet.results import display
+from optinet.results.completion import is_lower_bound
 from optinet.results.summary import failed, key_columns, summarise
 from optinet.scenario.build.setup import NO_EFFECT
 from optinet.scenario.read import parse_value
@@ -20,12 +21,14 @@ from optinet.sweeps.points import expand
 SOME_FAILED = 1
 
 _MAX_SHOWN = 40
+_IF_MEASURED = ("short_p99_fct_slots", "long_mean_fct_slots", "mean_cct_slots")
 _SHOWN_FIELDS = (
     "mean_queue",
     "mean_queue_ci95",
     "mean_delay_slots",
     "duty_cycle",
     "p99_fct_slots",
+    *_IF_MEASURED,
     "makespan_slots",
 )
 _NO_EFFECT_NOTE = rf"({NO_EFFECT} .*?\.)(?: |$)"
@@ -90,15 +93,23 @@ def parse_values(key: str, text: str) -> list[Any]:
 
 def _short_table(summary: pd.DataFrame) -> str:
     shown = summary.head(_MAX_SHOWN)
-    fields = [name for name in _SHOWN_FIELDS if name in shown]
+    fields = [
+        name
+        for name in _SHOWN_FIELDS
+        if name in shown and (name not in _IF_MEASURED or shown[name].count())
+    ]
     cells = shown[[*key_columns(shown), "seeds", *fields, "verdict"]].map(
         lambda value: "" if pd.isna(value) else str(value).removesuffix(".0")
     )
     cells[fields] = shown[fields].map(display.number, na_action="ignore")
-    lines = []
-    if "fct_is_lower_bound" in shown and (bound := shown["fct_is_lower_bound"].fillna(False)).any():
-        cells.loc[bound, "p99_fct_slots"] = "≥" + cells.loc[bound, "p99_fct_slots"]
-        lines.append("note: ≥ marks a lower bound, because some flows had not finished.")
+    lines, rows = [], shown.to_dict("records")
+    for field in fields:
+        if any(bound := [is_lower_bound(row, field) for row in rows]):
+            cells.loc[bound, field] = "≥" + cells.loc[bound, field]
+            lines = [
+                "note: ≥ marks a lower bound, because some flows had not finished. With "
+                "drain=true they are followed until they do."
+            ]
     if hidden := len(summary) - len(shown):
         lines.append(f"… and {hidden:,} more in summary.csv")
     return "\n".join([cells.to_string(index=False, na_rep=""), *lines])

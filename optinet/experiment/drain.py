@@ -32,7 +32,7 @@ class Drain:
 
     def stops(self, ending: str) -> Iterator[int]:
         """The slots to run to, from the run's end on. Running too far changes no flow's time."""
-        if not self._setup.scenario.drain:
+        if not self._setup.drain:
             return
         clock, cap = self._network.clock, self._setup.times.max_duration
         if self._at_end is None or not self.holds_result:

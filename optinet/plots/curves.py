@@ -11,14 +11,14 @@ from optinet.errors import InputError
 from optinet.plots import points, style
 from optinet.plots.times import TimeUnit, Unit
 from optinet.plots.wording import axis_label
-from optinet.results.summary import failed
+from optinet.results.summary import column, failed
 from optinet.validation import checked
 
 Logarithmic = Literal["", "x", "y", "xy"]
 
 _LOG_SPAN = 50
 """Values that differ by more than this factor get a logarithmic axis."""
-_UNBOUNDED = ("mean_queue", "_delay_slots", "_fct_slots", "backlog")
+_UNBOUNDED = ("mean_queue", "_delay_slots", "_fct_slots", "_cct_slots", "slowdown", "backlog")
 """The fields that have no long-run value if the run is unstable."""
 _MARKER_SIZE = 5
 _COVERS = 0.012  # Of the height of the Axes. A line this near to another hides it.
@@ -45,10 +45,10 @@ def sweep(
     if not isinstance(runs, pd.DataFrame) or runs.empty:
         raise InputError("runs: give the table from optinet.sweep, or from optinet.load_sweep")
     runs = runs.reset_index(drop=True)
-    x, y = points.column(runs, "x", x), points.column(runs, "y", y)
+    x, y = column(runs, "x", x), column(runs, "y", y)
     if by is None:
         by = [key for key in points.varied_keys(runs) if key != x]
-    keys = [points.column(runs, "by", key) for key in ([by] if isinstance(by, str) else by)]
+    keys = [column(runs, "by", key) for key in ([by] if isinstance(by, str) else by)]
     points.require_one_point(runs, [x, *keys])
     points.require_values(runs, x, y)
     log = checked("log", log, Logarithmic | None)

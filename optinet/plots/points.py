@@ -1,6 +1,5 @@
 """From a sweep's runs to the points of its lines."""
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,13 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optinet.errors import InputError, suggest
+from optinet.errors import InputError
 from optinet.plots.wording import line_label, value_label
+from optinet.results.completion import is_lower_bound
 from optinet.results.result import clock_of
 from optinet.results.summary import failed, key_columns, over_seeds
 from optinet.units import whole_bytes
-
-_ALIASES = {"policy": "policy.name", "fabric": "fabric.kind"}
 
 
 @dataclass(frozen=True)
@@ -41,17 +39,6 @@ class Scale:
         codes, labels = pd.factorize(values)
         positions = pd.Series(codes, runs.index).where(codes >= 0)
         return cls(positions, labels=[value_label(label) for label in labels])
-
-
-def column(runs: pd.DataFrame, argument: str, name: Any) -> str:
-    """The column that `name` stands for; a key may go by its last part, as in a scenario."""
-    names = list(map(str, runs.columns))
-    fits = [full for full in names if full == _ALIASES.get(str(name)) or full.endswith(f".{name}")]
-    if name not in names and len(fits) != 1:
-        raise InputError(
-            f"{argument}: the runs have no column {name!r}; {suggest(str(name), names)}"
-        )
-    return str(name) if name in names else fits[0]
 
 
 def varied_keys(runs: pd.DataFrame) -> list[str]:
@@ -96,16 +83,8 @@ def averaged(runs: pd.DataFrame, positions: "pd.Series[float]", y: str) -> pd.Da
     """
     points = over_seeds(runs, positions, [y]).fillna({"verdict": "steady"})
     points = points[[y, f"{y}_ci95", "verdict"]].set_axis(["y", "half_width", "verdict"], axis=1)
-    return points.assign(is_bound=_is_bound(runs, y).groupby(positions, dropna=False).any())
-
-
-def _is_bound(runs: pd.DataFrame, y: str) -> "pd.Series[bool]":
-    """Which runs have unfinished flows among those that the completion time `y` covers."""
-    if field := re.fullmatch(r"(.*?)(?:mean|p\d+)_fct_slots", y):
-        # The tables of version 1.0 have only the count of unfinished flows.
-        marks = runs.reindex(columns=[f"{field[1]}fct_is_lower_bound", "flows_unfinished"])
-        return marks.astype(float).bfill(axis=1).iloc[:, 0] > 0
-    return pd.Series(False, runs.index)
+    is_bound = pd.Series([is_lower_bound(run, y) for run in runs.to_dict("records")], runs.index)
+    return points.assign(is_bound=is_bound.groupby(positions, dropna=False).any())
 
 
 def _microseconds(time: Any, slot_us: float) -> float:

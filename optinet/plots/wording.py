@@ -1,12 +1,12 @@
 """Scenario keys and result fields, in the words of an axis or a legend."""
 
-import re
 from collections.abc import Mapping
 from numbers import Real
 from types import MappingProxyType
 from typing import Any
 
 from optinet.plots.style import literal
+from optinet.results.completion import FCT_FIELD, SIZE_GROUPS
 
 _TIMES = MappingProxyType(
     {
@@ -30,8 +30,7 @@ _TIMES = MappingProxyType(
         "warmup_slots": "warm-up",
         "mean_delay_slots": "mean delay",
         "p99_delay_slots": "99th-percentile delay",
-        "mean_fct_slots": "mean flow completion time",
-        "p99_fct_slots": "99th-percentile flow completion time",
+        "mean_cct_slots": "mean coflow completion time",
         "makespan_slots": "time to finish",
         "makespan_bound_slots": "lower bound on the time to finish",
     }
@@ -73,6 +72,7 @@ _SELF_EXPLAINING = (
 )
 _SWITCHES = MappingProxyType(
     {
+        "drain": "drain",
         "policy.predict": "prediction",
         "network.relay": "relaying",
         "control.pipelined": "pipelining",
@@ -98,8 +98,11 @@ def value_label(value: Any) -> str:
 
 
 def _words(column: str) -> str:
-    if of_source := re.fullmatch(r"(\w+?)_((?:mean|p99)_fct_slots)", column):
-        return f"{_TIMES[of_source[2]]}, {of_source[1]}"
+    if time := FCT_FIELD.fullmatch(column):
+        statistic, group = time["statistic"].replace("p99", "99th-percentile"), time["group"]
+        if group in SIZE_GROUPS:
+            return f"{statistic} completion time,\n{SIZE_GROUPS[group]}"
+        return ", ".join(filter(None, [f"{statistic} flow completion time", group]))
     return _TIMES.get(column) or _OTHERS.get(column) or literal(_last_part(column))
 
 

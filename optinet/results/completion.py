@@ -24,7 +24,7 @@ FCT_FIELD = re.compile(r"(?:(?P<group>\w+)_)?(?P<statistic>mean|median|p99)_fct_
 _OTHER_MARKS = {"mean_slowdown": "fct_is_lower_bound", "mean_cct_slots": "cct_is_lower_bound"}
 
 
-def is_lower_bound(record: Mapping[str, Any], field: str) -> bool:
+def is_lower_bound(record: Mapping[Any, Any], field: str) -> bool:
     """Whether `field` is only a lower bound, in a result's record or in a row of a sweep."""
     if time := FCT_FIELD.fullmatch(field):
         mark = f"{field[: time.start('statistic')]}fct_is_lower_bound"
@@ -104,7 +104,7 @@ def without_times(values: NDArray[Any], lost: Chosen) -> NDArray[Any]:
 
 
 def _is_given(cell: Any) -> bool:
-    return isinstance(cell, np.bool_ | Real) and not np.isnan(cell)
+    return isinstance(cell, np.bool_ | Real) and not np.isnan(float(cell))
 
 
 def _times(flows: Columns, chosen: Chosen) -> dict[str, Any]:

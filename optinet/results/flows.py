@@ -27,7 +27,9 @@ def by_source(flows: pd.DataFrame) -> pd.DataFrame:
 def coflows(flows: pd.DataFrame) -> pd.DataFrame:
     """A row for each coflow: from its first flow's start to its last flow's end."""
     flows = _up_to_date(flows)
-    return pd.DataFrame(completion.coflows({name: flows[name].to_numpy() for name in flows}))
+    return pd.DataFrame(
+        completion.coflows({name: flows[name].to_numpy() for name in flows.columns})
+    )
 
 
 def _up_to_date(flows: pd.DataFrame) -> pd.DataFrame:
