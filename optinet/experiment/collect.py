@@ -24,7 +24,13 @@ from optinet.scenario.keys import Keys
 def collect(
     network: Network, setup: Setup, finite: FiniteTraffic, judgement: Judgement, notes: list[str]
 ) -> Result:
-    start, end = network.recorder.checkpoints[judgement.warmup], network.recorder.checkpoint()
+    end = network.recorder.checkpoint()
+    if _would_discard_all_traffic(network, setup, judgement, end.reading):
+        reason = (
+            "All the traffic came early in the run, so there is no warm-up and no steady state."
+        )
+        judgement = Judgement("transient", reason, 0, None)
+    start = network.recorder.checkpoints[judgement.warmup]
     total, backlog = end.reading, judgement.backlog
     measured = Reading._make(map(operator.sub, total, start.reading))
     port_slots = setup.topology.tors * measured.slot
@@ -34,7 +40,7 @@ def collect(
     scenario = setup.scenario.to_dict()
     scenario["network"]["tors"] = setup.topology.tors
     finite_tables = finite.tables()
-    notes = [judgement.reason, *notes, *finite.notes()]
+    notes = [_drops_note(total, setup), judgement.reason, *notes, *finite.notes()]
     notes += _flow_notes(flows, setup, judgement.warmup, total.slot)
     notes += [_no_relaying_note(network, setup), *_limits_reached(total, p99, setup), *setup.notes]
     return Result(
@@ -88,6 +94,27 @@ def with_later_flows(
         extras={**at_end.extras, **_completion_times(flows, setup, warmup)},
         notes=tuple(filter(None, dict.fromkeys(notes))),
         _tables={**at_end._tables, "flows": flows},
+    )
+
+
+def _would_discard_all_traffic(
+    network: Network, setup: Setup, judgement: Judgement, total: Reading
+) -> bool:
+    """Whether the detected warm-up holds every arrival, as it can after a burst or a few flows."""
+    if setup.warmup is not None or not judgement.warmup or judgement.verdict == "unstable":
+        return False
+    if setup.has_packets and setup.background and setup.background.load_in(total.slot - 1):
+        return False
+    return network.recorder.checkpoints[judgement.warmup].reading.arrived == total.arrived > 0
+
+
+def _drops_note(total: Reading, setup: Setup) -> str:
+    if not total.dropped:
+        return ""
+    return (
+        f"Full queues dropped {100 * total.dropped / total.arrived:.3g} % of the packets, and the "
+        f"queues and delays leave those out. Raise network.queue_limit "
+        f"({setup.service.queue_limit:,} packets) to keep more."
     )
 
 
@@ -146,7 +173,7 @@ def _byte_totals(flows: tables.Columns, setup: Setup) -> dict[str, int]:
 def _flow_notes(flows: tables.Columns, setup: Setup, warmup: int, now: int) -> list[str]:
     """What the completion times leave out, when the flows have been followed up to slot `now`."""
     if not len(flows["bytes"]):
-        return [f"{NO_EFFECT} drain."] if setup.scenario.drain and not setup.has_flows else []
+        return [f"{NO_EFFECT} drain."] if setup.drain and not setup.has_flows else []
     measured, notes = completion.is_measured(flows, warmup), []
     if waiting := np.count_nonzero(measured & ~flows["finished"]):
         notes.append(
@@ -161,8 +188,13 @@ def _flow_notes(flows: tables.Columns, setup: Setup, warmup: int, now: int) -> l
         )
     if lost := np.count_nonzero(flows["lost"]):
         notes.append(
-            f"Flows that lost packets at a full queue, and are in no completion time: {lost:,} of "
-            f"{len(measured):,}. Raise network.queue_limit to keep them."
+            f"Flows that lost packets are in no completion time: {lost:,} of {len(measured):,}."
+        )
+    is_early = flows["start_slot"] < warmup
+    if missed := set(flows["source"][is_early]) - set(flows["source"][~is_early]):
+        notes.append(
+            f"All the {' and '.join(sorted(missed))} flows started in the warm-up, so they are in "
+            "no completion time; set warmup = 0 to measure them."
         )
     return notes
 
@@ -174,7 +206,7 @@ def _how_to_finish(setup: Setup, now: int) -> str:
             f"With drain = true they are followed up to max_duration ({cap:,} slots), so set that "
             "well above the duration."
         )
-    if setup.scenario.drain:
+    if setup.drain:
         return "With drain = true they are followed once run() has reached the run's end."
     return "Set drain = true to follow them until they finish."
 

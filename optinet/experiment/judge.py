@@ -7,7 +7,7 @@ import numpy as np
 from optinet.emulator.network import Network
 from optinet.policies.base import Policy
 from optinet.results import steady_state
-from optinet.results.steady_state import Estimate, History, Verdict
+from optinet.results.steady_state import Estimate, RunningTotals, Verdict
 from optinet.scenario.build.setup import Setup
 from optinet.topology.crossbar import Crossbar
 from optinet.traffic.sources import RandomTraffic
@@ -70,11 +70,11 @@ class Judge:
         readings = np.array(self._network.recorder.readings(), dtype=np.float64)
         slots, queue_slots, arrived, _, dropped, dark_port_slots, _ = readings.T
         dark = dark_port_slots / self._setup.topology.tors
-        history = History(slots, queue_slots, arrived, dropped, dark, self.cycle())
-        change = max(slot for slot in self.changes if slot < history.end)
-        warmup, recent = self._warmup(history, change), history.since(change)
-        enough = history.end - warmup >= steady_state.BATCHES
-        backlog = Estimate.after(history, warmup) if enough else None
+        totals = RunningTotals(slots, queue_slots, arrived, dropped, dark, self.cycle())
+        change = max(slot for slot in self.changes if slot < totals.end)
+        warmup, recent = self._warmup(totals, change), totals.since(change)
+        enough = totals.end - warmup >= steady_state.BATCHES
+        backlog = Estimate.after(totals, warmup) if enough else None
         if not self._setup.open_loop:
             reason = (
                 "Work whose messages wait for one another has no steady state. Look at its "
@@ -96,31 +96,36 @@ class Judge:
         slot = max(int(self._network.voqs.totals["now"]) - 1, 0)
         return self._traffic.load_in(slot) if self._traffic else 0
 
-    def _warmup(self, history: History, change: int) -> int:
+    def _warmup(self, totals: RunningTotals, change: int) -> int:
         if self._setup.warmup is not None:
-            return self._setup.warmup if self._setup.warmup < history.end else 0
-        return steady_state.detect_warmup(history, self._network.recorder.checkpoints, change)
+            return self._setup.warmup if self._setup.warmup < totals.end else 0
+        # A whole period of incast must be left, or the averages could miss every event.
+        latest = totals.end
+        if incast := self._setup.incast:
+            latest = max(totals.end // incast.period - 1, 0) * incast.period
+        candidates = (slot for slot in self._network.recorder.checkpoints if slot <= latest)
+        return steady_state.detect_warmup(totals, candidates, change)
 
-    def _why_unstable(self, history: History, warmup: int) -> str:
-        falls_behind = steady_state.is_growing(history) or steady_state.loses_heavily(history)
+    def _why_unstable(self, totals: RunningTotals, warmup: int) -> str:
+        falls_behind = steady_state.is_growing(totals) or steady_state.loses_heavily(totals)
         if falls_behind and self._least_load() >= 1 - 1e-9:
             return (
                 f"A load of {self._load:g} is not within this fabric's capacity; lower it below 1."
             )
-        if falls_behind and self._is_too_dark(history):
+        if falls_behind and self._is_too_dark(totals):
             return f"The fabric is lit too seldom for this load. {self._advice()}".strip()
-        if history.end < steady_state.CYCLES_TO_JUDGE * history.cycle:
+        if totals.end < steady_state.CYCLES_TO_JUDGE * totals.cycle:
             return ""
-        still_drops = history.late_rate(history.dropped) > 0
-        overflows = steady_state.loses_heavily(history) or (
+        still_drops = totals.late_rate(totals.dropped) > 0
+        overflows = steady_state.loses_heavily(totals) or (
             still_drops and self._has_full_voq(warmup)
         )
         if overflows and not self._one_flow_overflowed():
             return f"Queues sit at their limit, and packets are dropped. {self._advice()}".strip()
         is_over = not (self._traffic or self._setup.incast or self._network.voqs.backlog)
-        if is_over or not steady_state.grows_without_bound(history):
+        if is_over or not steady_state.grows_without_bound(totals):
             return ""
-        if steady_state.one_flow_explains(history, self._largest_flow()):
+        if steady_state.one_flow_explains(totals, self._largest_flow()):
             return ""
         return f"The queues keep growing at an even pace. {self._advice()}".strip()
 
@@ -154,14 +159,14 @@ class Judge:
             return 0  # A second hop may get round what blocks the first.
         return self._load * demand.load.low / demand.load.high
 
-    def _is_too_dark(self, history: History) -> bool:
+    def _is_too_dark(self, totals: RunningTotals) -> bool:
         """No policy is stable with a duty cycle under the load, and a frame's cannot rise."""
         if not self._policy.has_fixed_frame or self._setup.timing.partial_reconfiguration:
             return False
-        if history.end < history.cycle:
+        if totals.end < totals.cycle:
             return False
-        one_plan = self._network.controller.first_plan_slots / (history.end / 2)
-        return 1 - history.late_rate(history.dark) + one_plan < self._least_load()
+        one_plan = self._network.controller.first_plan_slots / (totals.end / 2)
+        return 1 - totals.late_rate(totals.dark) + one_plan < self._least_load()
 
     def _has_full_voq(self, warmup: int) -> bool:
         """Whether any one VOQ has lost a tenth of its packets, though the total may not show it."""
@@ -170,7 +175,7 @@ class Judge:
         kept = voqs.per_voq("departed") - start.departed + voqs.state.lengths
         return bool(np.any((dropped > 100) & (9 * dropped > kept)))
 
-    def _why_transient(self, history: History, backlog: Estimate | None) -> str:
+    def _why_transient(self, totals: RunningTotals, backlog: Estimate | None) -> str:
         if self._traffic is None and self._setup.incast is None:
             return (
                 "A trace this short or uneven has no steady state; the numbers describe it alone."
@@ -185,7 +190,7 @@ class Judge:
                 "numbers describe this run alone."
             )
         largest = self._largest_flow()
-        if largest > _DOMINANT_FLOW * history.end:
+        if largest > _DOMINANT_FLOW * totals.end:
             return (
                 f"A few large flows dominate this run: the largest alone needs {largest:,} slots "
                 "to send. Queues grow while such a flow lasts even in a stable network, so the "

@@ -25,7 +25,7 @@ _LARGE_FLOWS_IN_A_ROW = 2
 
 
 @dataclass(frozen=True)
-class History:
+class RunningTotals:
     """Running totals over the slots before each of `slots`, which starts at 0."""
 
     slots: Floats
@@ -40,12 +40,12 @@ class History:
     def end(self) -> float:
         return float(self.slots[-1])
 
-    def since(self, start: float) -> "History":
+    def since(self, start: float) -> "RunningTotals":
         """The rest of the run, as if it began at `start`."""
         slots = np.append(start, self.slots[self.slots > start])
-        totals = (self.queue_slots, self.arrived, self.dropped, self.dark)
-        queue_slots, arrived, dropped, dark = (np.interp(slots, self.slots, t) for t in totals)
-        return History(slots - start, queue_slots, arrived, dropped, dark, self.cycle)
+        columns = (self.queue_slots, self.arrived, self.dropped, self.dark)
+        queue_slots, arrived, dropped, dark = (np.interp(slots, self.slots, t) for t in columns)
+        return RunningTotals(slots - start, queue_slots, arrived, dropped, dark, self.cycle)
 
     def backlog(self, start: float, stop: float, parts: int = 1) -> Floats:
         """The mean backlog in each of `parts` equal parts of a stretch of the run."""
@@ -68,15 +68,15 @@ class Estimate:
     """The second half's mean less the first half's, or 0 if that is lost in the noise."""
 
     @classmethod
-    def after(cls, history: History, start: float) -> "Estimate":
-        batches = history.backlog(start, history.end, BATCHES)
+    def after(cls, totals: RunningTotals, start: float) -> "Estimate":
+        batches = totals.backlog(start, totals.end, BATCHES)
         position = np.arange(BATCHES) - (BATCHES - 1) / 2
         slope = position @ batches / (position @ position)
         residuals = batches - batches.mean() - slope * position
         slope_error = np.sqrt(residuals @ residuals / (BATCHES - 2) / (position @ position))
         drift = float(slope * BATCHES / 2) if abs(slope) > _SIGNIFICANT * slope_error else 0.0
         noise = _STUDENT_T * batches.std(ddof=1) / np.sqrt(BATCHES)
-        half_width = noise * _widening(_correlation(history, start)) + abs(drift)
+        half_width = noise * _widening(_correlation(totals, start)) + abs(drift)
         return cls(float(batches.mean()), float(half_width), drift)
 
     @property
@@ -85,16 +85,16 @@ class Estimate:
         return is_flat and self.half_width <= _VAGUEST_STEADY * self.mean
 
 
-def _correlation(history: History, start: float) -> float:
+def _correlation(totals: RunningTotals, start: float) -> float:
     """Between neighbouring sub-batches: as measured, but at least what the cycle implies.
 
     A short series hides slow fluctuations, so the measurement alone would be too low.
     """
     count = BATCHES * _SUB_BATCHES
-    means = history.backlog(start, history.end, count)
+    means = totals.backlog(start, totals.end, count)
     deviations = means - means.mean()
     raw = deviations[1:] @ deviations[:-1] / max(deviations @ deviations, 1e-300)
-    implied = np.exp(-(history.end - start) / count / history.cycle)
+    implied = np.exp(-(totals.end - start) / count / totals.cycle)
     return float(min(max(raw + (2 + 4 * raw) / count, implied), 0.95))
 
 
@@ -106,58 +106,58 @@ def _widening(correlation: float) -> float:
     return float(np.sqrt(of_mean * (BATCHES - 1) / (of_batch - of_mean)))
 
 
-def detect_warmup(history: History, candidates: Iterable[int], earliest: int = 0) -> int:
+def detect_warmup(totals: RunningTotals, candidates: Iterable[int], earliest: int = 0) -> int:
     """The first candidate past twice the MSER point, or else the last one within 60 % of the run.
 
     MSER cuts where the rest gives the smallest standard error. It leaves the tail of a slow climb
     in, hence the factor of two.
     """
     parts = 100
-    means = history.backlog(0, history.end, parts)
+    means = totals.backlog(0, totals.end, parts)
     cut = np.argmin([means[first:].var() / (parts - first) for first in range(parts // 2 + 1)])
-    wanted = max(2 * cut * history.end / parts, earliest)
-    usable = sorted(slot for slot in candidates if slot <= 0.6 * history.end)
+    wanted = max(2 * cut * totals.end / parts, earliest)
+    usable = sorted(slot for slot in candidates if slot <= 0.6 * totals.end)
     return next((slot for slot in usable if slot >= wanted), usable[-1])
 
 
-def is_steady(history: History, warmup: int) -> bool:
+def is_steady(totals: RunningTotals, warmup: int) -> bool:
     """Whether the backlog is level, both after the warm-up and in the second half of the run."""
-    if history.end < max(_CYCLES_TO_SETTLE * history.cycle, warmup + BATCHES):
+    if totals.end < max(_CYCLES_TO_SETTLE * totals.cycle, warmup + BATCHES):
         return False
-    return all(Estimate.after(history, start).is_level for start in (warmup, history.end / 2))
+    return all(Estimate.after(totals, start).is_level for start in (warmup, totals.end / 2))
 
 
-def loses_heavily(history: History) -> bool:
-    return history.late_rate(history.dropped) > _HEAVY_LOSS * history.late_rate(history.arrived)
+def loses_heavily(totals: RunningTotals) -> bool:
+    return totals.late_rate(totals.dropped) > _HEAVY_LOSS * totals.late_rate(totals.arrived)
 
 
-def is_growing(history: History) -> bool:
-    earlier, later = history.backlog(history.end / 2, history.end, 2)
+def is_growing(totals: RunningTotals) -> bool:
+    earlier, later = totals.backlog(totals.end / 2, totals.end, 2)
     return bool(later > earlier)
 
 
-def grows_without_bound(history: History) -> bool:
+def grows_without_bound(totals: RunningTotals) -> bool:
     """Whether the backlog keeps growing in a straight line, long after a stable one would bend.
 
     A stable backlog climbs in a straight line for about a cycle, then like a square root, and then
     levels off.
     """
-    end, cycle = history.end, history.cycle
-    quarter, half, whole = (history.backlog(end / 2 / part, end / part)[0] for part in (4, 2, 1))
-    keeps_rising = np.all(np.diff(history.backlog(end / 4, end, 6)) > 0)
+    end, cycle = totals.end, totals.cycle
+    quarter, half, whole = (totals.backlog(end / 2 / part, end / part)[0] for part in (4, 2, 1))
+    keeps_rising = np.all(np.diff(totals.backlog(end / 4, end, 6)) > 0)
     is_straight = half > quarter and whole - half >= _LINEAR * (half - quarter)
-    is_far_behind = whole >= CYCLES_TO_JUDGE * cycle * history.late_rate(history.arrived)
+    is_far_behind = whole >= CYCLES_TO_JUDGE * cycle * totals.late_rate(totals.arrived)
     is_overdue = is_far_behind or end >= _CYCLES_TO_GIVE_UP * cycle
     is_large = whole >= 1.25 * quarter
     return bool(keeps_rising and is_straight and is_overdue and is_large)
 
 
-def one_flow_explains(history: History, packets: int) -> bool:
+def one_flow_explains(totals: RunningTotals, packets: int) -> bool:
     """Whether a flow of `packets` could have caused the backlog of a stable network.
 
     A policy may keep its schedule for as long as one flow lasts. All other traffic then piles up
     in a straight line, just as it does under overload.
     """
-    backlog = history.backlog(history.end / 2, history.end)[0]
-    arrival_rate = (history.arrived[-1] - history.arrived[0]) / history.end
+    backlog = totals.backlog(totals.end / 2, totals.end)[0]
+    arrival_rate = (totals.arrived[-1] - totals.arrived[0]) / totals.end
     return bool(backlog < _LARGE_FLOWS_IN_A_ROW * packets * max(arrival_rate, 1))

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import tomli_w
 
 from optinet.errors import InputError
@@ -22,7 +23,12 @@ OPTIONAL_TABLES = ("timeline", "time_split")
 """Only some runs have these, and none that optinet 1.0.0 saved."""
 TOR_COLUMNS = ("src", "dst", "tor")
 _NODE_COLUMNS = ("from", "to")
-_TRUTH_COLUMNS = ("finished", "coflow_started", "lost")
+_COLUMN_TYPES = {
+    **dict.fromkeys(("finished", "coflow_started", "lost"), bool),
+    **dict.fromkeys(("slowdown", "use"), float),
+    **dict.fromkeys((*_NODE_COLUMNS, "source", "activity"), object),
+}
+"""A table without rows does not show its types. The other columns hold whole numbers."""
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _DRAFT = ".optinet-draft-"
 
@@ -100,13 +106,17 @@ def read_csv(path: Path, text_columns: Collection[str]) -> "pd.DataFrame":
     """
     import pandas as pd
 
+    # Before 3.1, pandas may read a float one bit off. Since then, this option is deprecated.
+    is_inexact = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    exactly: dict[str, Any] = {"float_precision": "round_trip"} if is_inexact else {}
     header = pd.read_csv(path, nrows=0).columns
-    frame = pd.read_csv(
+    frame: pd.DataFrame = pd.read_csv(
         path,
         dtype=dict.fromkeys(text_columns, str),
         keep_default_na=False,
         na_values={name: [""] for name in header if name not in text_columns},
         low_memory=False,
+        **exactly,
     )
     texts = [name for name in header if frame[name].dtype.kind not in "biuf"]
     plain = {name: frame[name].map(_from_text) for name in texts}
@@ -160,7 +170,7 @@ def _read_table(path: Path, names: list[int | str]) -> dict[str, Any]:
     for column in frame.columns.intersection([*TOR_COLUMNS]):
         frame[column] = frame[column].map(number_of.__getitem__).astype(int)
     if frame.empty:
-        frame = frame.astype({name: bool if name in _TRUTH_COLUMNS else int for name in frame})
+        return {name: np.empty(0, _COLUMN_TYPES.get(name, np.int64)) for name in frame.columns}
     return {name: frame[name].to_numpy() for name in frame.columns}
 
 

@@ -22,7 +22,7 @@ Seeds = int | Sequence[int]
 
 
 @dataclass(frozen=True)
-class Choice:
+class AxisValue:
     """One value of one key."""
 
     key: str
@@ -32,7 +32,7 @@ class Choice:
     """Equal for equal values, even of kinds that have no `==`."""
 
 
-Axis = list[Choice]
+Axis = list[AxisValue]
 
 
 def grids_of(vary: Vary, seeds: Seeds, scenario: Scenario) -> list[list[Axis]]:
@@ -83,7 +83,7 @@ def _length(key: str, values: Any) -> int:
 
 def _axis(key: str, values: Any, namesakes: dict[Hashable, list[Hashable]]) -> Axis:
     if isinstance(values, Mapping):
-        return [Choice(key, value, label, _identity(value)) for label, value in values.items()]
+        return [AxisValue(key, value, label, _identity(value)) for label, value in values.items()]
     axis = []
     for value in values:
         label, identity = _label(value), _identity(value)
@@ -92,7 +92,7 @@ def _axis(key: str, values: Any, namesakes: dict[Hashable, list[Hashable]]) -> A
         if identity not in known:
             known.append(identity)
         rank = known.index(identity)
-        axis.append(Choice(key, value, f"{label} #{rank + 1}" if rank else label, identity))
+        axis.append(AxisValue(key, value, f"{label} #{rank + 1}" if rank else label, identity))
     return axis
 
 

@@ -10,21 +10,35 @@ from typing import Any, Literal
 import pandas as pd
 
 from optinet.errors import InputError, suggest
+from optinet.results.completion import is_lower_bound
 from optinet.results.result import clock_of
 from optinet.units import SECONDS
 
-Answer = Literal["holds", "fails", "noisy", "transient", "unmeasured"]
-"""The last three leave the question open, and say why."""
+Answer = Literal["holds", "fails", "noisy", "transient", "unmeasured", "unfinished", "growing"]
+"""All but the first two leave the question open, and say why."""
 
 Summary = Mapping[str, Any]
-"""The runs at one value, as a row of `summarise`."""
+"""The runs at one value, as a row of `summarise`.
 
+If they are unstable, `ceilings` has the most that a field can reach, where that is known, and
+`finite` has the beginnings of the names of the fields that describe traffic that ends.
+"""
+
+_BY_WEIGHT: tuple[Answer, ...] = (
+    "fails",
+    "transient",
+    "unmeasured",
+    "unfinished",
+    "growing",
+    "noisy",
+    "holds",
+)
 _OPERATORS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _VERDICT = re.compile(r"""(not |verdict ?!= ?|verdict ?==? ?)?["']?(steady|unstable)["']?""")
 _COMPARISON = re.compile(
     r"(\w+) ?(<=|>=|<|>|==|=) ?([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?) ?([^\W\d]*)"
 )
-_GROWS_WHEN_UNSTABLE = re.compile("queue|backlog|delay|fct|slowdown")
+_GROWS_WHEN_UNSTABLE = re.compile("queue|backlog|delay|fct|cct|slowdown")
 
 
 @dataclass(frozen=True)
@@ -55,17 +69,50 @@ class Comparison:
                 f"condition: these runs have no number {self.field}; {suggest(self.field, fields)}"
             )
         mean, spread, limit = point[self.field], point[f"{self.field}_ci95"], self._limit(point)
-        is_unbounded = point["verdict"] == "unstable" and point["backlog"] > 0
-        if is_unbounded and _GROWS_WHEN_UNSTABLE.search(self.field):
-            mean, spread = math.inf, 0
+        ceiling = point.get("ceilings", {}).get(self.field, math.inf)
+        if self._rises_to_its_ceiling(point):
+            return self._between(ceiling, ceiling, limit) or "noisy"
         if pd.isna(mean):
             return "unmeasured"
         if pd.isna(spread):
             return "noisy"
-        if self.sign not in _OPERATORS:
-            return "holds" if mean == limit and not spread else "fails"
-        ends = {_OPERATORS[self.sign](end, limit) for end in (mean - spread, mean + spread)}
-        return "noisy" if len(ends) > 1 else "holds" if ends.pop() else "fails"
+        measured = self._between(mean - spread, mean + spread, limit)
+        if not (doubt := self._why_it_may_be_higher(point)):
+            return measured or "noisy"
+        highest = ceiling if self.sign in _OPERATORS else math.inf
+        return self._between(mean - spread, highest, limit) or (doubt if measured else "noisy")
+
+    def _between(self, low: float, high: float, limit: float) -> Answer | None:
+        """The answer, if it is the same for all values from `low` to `high`."""
+        if self.sign in _OPERATORS:
+            ends = {_OPERATORS[self.sign](end, limit) for end in (low, high)}
+            return None if len(ends) > 1 else "holds" if ends.pop() else "fails"
+        if high == math.inf and low <= limit:
+            return None
+        return "holds" if low == high == limit else "fails"
+
+    def _follows_unstable_queues(self, point: Summary) -> bool:
+        is_unstable = point["verdict"] == "unstable" and point["backlog"] > 0
+        return is_unstable and bool(_GROWS_WHEN_UNSTABLE.search(self.field))
+
+    def _is_of_work_that_ends(self, point: Summary) -> bool:
+        return self.field.startswith(point.get("finite", ()))
+
+    def _rises_to_its_ceiling(self, point: Summary) -> bool:
+        """Unstable queues that drop nothing grow, and all that waits in them waits ever longer.
+
+        Short flows are an exception, because they may be allowed to pass the others.
+        """
+        may_stay_low = point["dropped"] or self.field.startswith("short_")
+        may_stay_low = may_stay_low or self._is_of_work_that_ends(point)
+        return self._follows_unstable_queues(point) and not may_stay_low
+
+    def _why_it_may_be_higher(self, point: Summary) -> Answer | None:
+        if is_lower_bound(point, self.field):
+            return "unfinished"
+        # Queues that have dropped more than they hold sit at their limit, and grow no further.
+        is_filling = point["dropped"] <= point["backlog"] and not self._is_of_work_that_ends(point)
+        return "growing" if is_filling and self._follows_unstable_queues(point) else None
 
     def _limit(self, point: Summary) -> float:
         if self.unit not in SECONDS:
@@ -85,8 +132,7 @@ class Condition:
 
     def answer(self, point: Summary) -> Answer:
         answers = {clause.answer(point) for clause in self._clauses}
-        by_weight: tuple[Answer, ...] = ("fails", "transient", "unmeasured", "noisy", "holds")
-        return next(answer for answer in by_weight if answer in answers)
+        return next(answer for answer in _BY_WEIGHT if answer in answers)
 
 
 def _clause(text: str) -> IsVerdict | Comparison:

@@ -1,18 +1,22 @@
 """From the axes of a sweep to the scenario of each run."""
 
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from optinet.errors import InputError
 from optinet.experiment.emulation import Emulation
+from optinet.results.summary import short_name
 from optinet.scenario import fabric, plugins
-from optinet.scenario.check import Scenario, policy_parameters, require_scenario
-from optinet.scenario.keys import KEYS
+from optinet.scenario.check import Scenario, own_name, policy_parameters, require_scenario
+from optinet.scenario.keys import KEYS, applies
 from optinet.scenario.read import flatten
-from optinet.sweeps.axes import Axis, Choice, Seeds, Vary, column, grids_of
+from optinet.scenario.released import RELEASED_NAMES
+from optinet.sweeps.axes import Axis, AxisValue, Seeds, Vary, column, grids_of
 from optinet.sweeps.outcome import explain
 
 
@@ -23,6 +27,8 @@ class Point:
     labels: Mapping[str, Hashable]
     scenario: Scenario | None
     error: str = ""
+    short_names: Mapping[str, str] = field(default_factory=dict)
+    """The short names by which the user varied keys, each with its key."""
 
     def __str__(self) -> str:
         given = {key: label for key, label in self.labels.items() if label is not None}
@@ -33,6 +39,8 @@ def expand(scenario: Scenario, vary: Vary, seeds: Seeds, fixed: Mapping[str, Any
     """The distinct points in grid order. `fixed` has settings for every point that takes them."""
     require_scenario(scenario)
     first = scenario.replace(seed=fixed.get("seed", scenario.seed))
+    settings = {**scenario.settings, **flatten(fixed, Path.cwd())}
+    fixed = {own_name(key, settings): value for key, value in fixed.items()}
     points: dict[Hashable, Point] = {}
     for axes in grids_of(vary, seeds, first):
         for choices, changes in _applicable(scenario, axes, fixed):
@@ -42,7 +50,16 @@ def expand(scenario: Scenario, vary: Vary, seeds: Seeds, fixed: Mapping[str, Any
             identity = frozenset((column(c.key), c.label, c.identity) for c in choices)
             if identity not in points:
                 points[identity] = _point(labels, scenario, changes)
-    return list(points.values())
+    typed = (name for grid in ([vary] if isinstance(vary, Mapping) else vary) for name in grid)
+    keys = {name: column(own_name(name, scenario.settings)) for name in typed}
+    short_names = {name: key for name, key in keys.items() if name == short_name(key) != key}
+    return [replace(point, short_names=short_names) for point in points.values()]
+
+
+def with_short_names(runs: pd.DataFrame, points: Sequence[Point]) -> pd.DataFrame:
+    """Repeat the column of each key under the short name by which it was varied."""
+    names = {name: key for point in points for name, key in point.short_names.items()}
+    return runs.assign(**{name: runs[key] for name, key in names.items() if name not in runs})
 
 
 def refuse_if_all_bad(points: Sequence[Point]) -> None:
@@ -70,11 +87,11 @@ def _point(labels: Mapping[str, Hashable], base: Scenario, changes: Mapping[str,
 
 def _applicable(
     scenario: Scenario, axes: Sequence[Axis], fixed: Mapping[str, Any]
-) -> Iterator[tuple[list[Choice], dict[str, Any]]]:
+) -> Iterator[tuple[list[AxisValue], dict[str, Any]]]:
     """Each combination and its changes, less the parameters that only other combinations take."""
     combinations = list(product(*axes))
     changes = [_changes(choices, fixed) for choices in combinations]
-    idle = [_idle_keys(scenario, change) for change in changes]
+    idle = [_idle_parameters(scenario, change) | _idle_keys(scenario, change) for change in changes]
     taken = {
         key for change, keys in zip(changes, idle, strict=True) for key in change.keys() - keys
     }
@@ -88,7 +105,7 @@ def _applicable(
         yield [choice for choice in choices if column(choice.key) not in columns], kept
 
 
-def _changes(choices: Sequence[Choice], fixed: Mapping[str, Any]) -> dict[str, Any]:
+def _changes(choices: Sequence[AxisValue], fixed: Mapping[str, Any]) -> dict[str, Any]:
     varied = flatten({choice.key: choice.value for choice in choices}, Path.cwd())
     columns = {column(key) for key in varied}
     kept = {key: value for key, value in fixed.items() if column(key) not in columns}
@@ -96,6 +113,19 @@ def _changes(choices: Sequence[Choice], fixed: Mapping[str, Any]) -> dict[str, A
 
 
 def _idle_keys(scenario: Scenario, changes: Mapping[str, Any]) -> set[str]:
+    """The keys of `changes` that would be refused, as `thresholds` is with another discipline."""
+    declared = {key: KEYS[key] for key in changes if key in KEYS and KEYS[key].metadata["of"]}
+    strict = {key for key in declared if declared[key].name not in RELEASED_NAMES}
+    if not strict:
+        return strict
+    try:
+        rest = scenario.replace({key: changes[key] for key in changes if key not in strict})
+    except Exception:  # The point will fail, and say why.
+        return set()
+    return {key for key in strict if not applies(rest, key)}
+
+
+def _idle_parameters(scenario: Scenario, changes: Mapping[str, Any]) -> set[str]:
     """The keys of `changes` that neither its policy nor its fabric takes."""
     parameters = {key for key in changes if key not in KEYS or key == "fabric.file"}
     if not parameters:

@@ -9,8 +9,10 @@ import pandas as pd
 from pydantic import Field
 
 from optinet.errors import InputError
+from optinet.progress import Progress
 from optinet.results import display
 from optinet.results.summary import summarise
+from optinet.scenario.build.setup import Setup
 from optinet.scenario.check import Scenario, own_name, require_scenario
 from optinet.sweeps.axes import column
 from optinet.sweeps.bisection import Bisection
@@ -31,6 +33,10 @@ _WHY_UNDECIDED = {
     "narrow the answer.",
     "unmeasured": "the runs gave no value to compare, as when no packet departs or the work does "
     "not finish.",
+    "unfinished": "some flows had not finished, and a lower bound can show only that a limit is "
+    "passed. Set drain = true to follow them, or raise duration and max_duration.",
+    "growing": "the queues were unstable and still growing, so the true value may be higher than "
+    'the one that was measured. Raise duration, or add "and steady" to the condition.',
 }
 
 
@@ -102,7 +108,7 @@ def search(
     `out`, `jobs`, `scheduler` and `progress` work as they do in `optinet.sweep`.
     """
     require_scenario(scenario)
-    key, question = column(own_name(key, scenario.settings)), Condition(condition)
+    typed, key, question = key, column(own_name(key, scenario.settings)), Condition(condition)
     if key == "seed":
         raise InputError(
             "seed: results do not rise or fall with the seed, so it has no threshold; to compare "
@@ -110,16 +116,17 @@ def search(
         )
     seeds = checked("seeds", seeds, Count)
     tolerance = checked("tolerance", tolerance, Annotated[Number, Field(ge=0, lt=1)])
-    span = Span.of(scenario, key, low, high)
-    for end in (span.low, span.high):  # A bad end is refused before the other has run.
-        scenario.replace({key: span.value(end)})
+    with Progress("Checking the range", progress):
+        span = Span.of(scenario, key, low, high)
+        for end in (span.low, span.high):  # A bad end is refused before the other has run.
+            scenario.replace({key: span.value(end)})
     bisection = Bisection(span, tolerance)
     summaries: dict[Decimal, Summary] = {}
     status = "Searching"
     with Runner(out, jobs, scheduler, progress, lambda: status) as runner:
         while (number := bisection.next_value()) is not None:
             status = f"Trying {key} = {span.value(number)}, after {len(runner.outcomes)} runs"
-            for summary in _replications(runner, scenario, key, span.value(number), seeds):
+            for summary in _replications(runner, scenario, typed, span.value(number), seeds):
                 summaries[number], bisection.answers[number] = summary, question.answer(summary)
                 if bisection.answers[number] != "noisy":
                     break
@@ -151,7 +158,17 @@ def _replications(
         runs = pd.DataFrame(outcomes).assign(error="")
         empty = runs.columns[runs.isna().all()]
         summary = summarise(runs.astype(dict.fromkeys(empty, float))).iloc[0]
-        yield {str(name): cell for name, cell in summary.items()} | {"notes": outcomes[0]["notes"]}
+        row = {str(name): cell for name, cell in summary.items()} | {"notes": outcomes[0]["notes"]}
+        is_unstable = row["verdict"] == "unstable"
+        yield row | _limits_of_growth(scenario.replace({key: value})) if is_unstable else row
+
+
+def _limits_of_growth(scenario: Scenario) -> dict[str, Any]:
+    setup = Setup(scenario)
+    limit = setup.service.queue_limit
+    ceilings = {} if limit is None else {"mean_queue": limit, "backlog": limit * setup.voq_count}
+    finite = (*setup.finite, *(() if setup.incast else ("mean_cct",)))
+    return {"ceilings": ceilings, "finite": finite if setup.background or setup.incast else ("",)}
 
 
 def _on_the_answers(bisection: Bisection, span: Span) -> Iterator[str]:

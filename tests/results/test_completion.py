@@ -162,3 +162,48 @@ def test_drain_without_flows_says_that_it_has_no_effect():
     assert "no effect: drain" in " ".join(
         optinet.run(Scenario(tors=3, duration=9, drain=True)).notes
     )
+
+
+@pytest.mark.parametrize(("load", "duration"), [(0, 5000), (0.2, 5000), (0, 10_050)])
+def test_the_warm_up_leaves_a_whole_period_of_incast(load, duration):
+    scenario = Scenario(tors=4, load=load, incast_senders=3, incast_period=10_000)
+    found, whole = (
+        optinet.run(scenario.replace(duration=duration, warmup=warmup)) for warmup in ("auto", 0)
+    )
+    assert found.warmup_slots == 0
+    assert found.mean_queue == whole.mean_queue > 0
+    assert found.extras["mean_fct_slots"] == whole.extras["mean_fct_slots"] > 67
+
+
+def test_the_warm_up_never_discards_all_the_traffic():
+    burst = optinet.run(Scenario(tors=4, load_steps=[[300, 0]], duration=9000, policy="marginal"))
+    assert (burst.warmup_slots, burst.verdict) == (0, "transient")
+    assert burst.throughput == burst.departed / 4 / 9000
+    emulation = Emulation(Scenario(tors=2, load=0, duration=9000))
+    emulation.inject(0, 1, 50)
+    emulation.run()
+    assert emulation.result().extras["mean_fct_slots"] == 167 + 50
+
+
+def test_a_note_names_the_flows_that_the_warm_up_leaves_out():
+    emulation = Emulation(Scenario(tors=3, duration=900, warmup=100))
+    emulation.inject(0, 1, 5)
+    emulation.run()
+    assert "All the injected flows started in the warm-up" in " ".join(emulation.result().notes)
+
+
+def test_a_short_run_says_first_that_it_drops_packets():
+    result = optinet.run(Scenario(tors=8, load=0.9, queue_limit=20, duration=5000))
+    assert f"dropped {100 * result.dropped / result.arrived:.3g} %" in result.notes[0]
+    assert "network.queue_limit" in result.notes[0]
+
+
+@pytest.mark.parametrize("scenario", [FLOWS, Scenario(tors=3, load=0, duration=9)])
+def test_saved_tables_reload_to_the_last_bit_and_with_their_types(tmp_path, scenario):
+    result = optinet.run(scenario)
+    result.save(tmp_path)
+    loaded = optinet.Result.load(tmp_path)
+    for name in ("series", "log", "delays", "voqs", "links", "flows", "flows_by_size", "coflows"):
+        pd.testing.assert_frame_equal(
+            getattr(loaded, name), getattr(result, name), check_exact=True
+        )
