@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from optinet.progress import bar
+from optinet.progress import Progress
 from optinet.scenario.check import Scenario
 from optinet.sweeps.axes import Seeds, Vary
 from optinet.sweeps.points import Point, expand
@@ -36,7 +36,8 @@ def sweep(
 
     A run that fails does not stop the others. Its reason is in the column `error`.
     """
-    points = expand(scenario, {} if vary is None else vary, seeds, fixed={})
+    with Progress("Checking the points", progress):
+        points = expand(scenario, {} if vary is None else vary, seeds, fixed={})
     return run_grid(points, out, jobs, scheduler, progress).table()
 
 
@@ -47,11 +48,6 @@ def run_grid(
     scheduler: str | None,
     progress: bool | None,
 ) -> Runner:
-    def describe() -> str:
-        done = len(runner.outcomes)
-        return f"{bar(done, len(points))} {done:,}/{len(points):,} runs"
-
-    runner: Runner = Runner(out, jobs, scheduler, progress, describe)
-    with runner:
+    with Runner(out, jobs, scheduler, progress) as runner:
         runner.run(points)
     return runner

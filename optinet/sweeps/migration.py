@@ -1,8 +1,8 @@
-"""Which of the runs that optinet 1.0.0 stored would give the same results today.
+"""Which of the runs that an earlier release stored would give the same results today.
 
-The lists name what is known to be unchanged, so anything else is run again. That includes the batch
-policies, flows and traces, whose results or verdicts differ, and all that came from a user's file
-or object, which the stored scenario only describes.
+Only what is known to be unchanged is reused: single packets, under a policy and on a fabric that
+are chosen by name. A run with flows has more fields today. A user's file or object is only
+described in the stored scenario, and may be read differently now.
 """
 
 from collections.abc import Mapping
@@ -14,28 +14,36 @@ from optinet.scenario.check import Scenario
 
 FIRST_VERSION = "1.0.0"
 
-_POLICIES = (
+_POLICIES_OF_1 = (
     *("adaptive", "amw", "atass", "aham", "ams"),
     *("maxweight", "pipelined", "tassiulas", "hamiltonian", "maxsize"),
     *("ffmw", "vfmw", "islip", "marginal", "qbmw", "rotor"),
 )
-_FABRICS = ("crossbar", "ring", "pods", "clos", "omega", "torus")
+_UNCHANGED_POLICIES = {
+    FIRST_VERSION: _POLICIES_OF_1,
+    "2.0.0": (*_POLICIES_OF_1, "tms", "fbs", "abs", "solstice", "eclipse", "sunflow"),
+}
+_FABRICS = ("crossbar", "ring", "pods", "clos", "omega", "torus", "awgr")
 _ARRIVALS = ("bernoulli", "port-bernoulli", "poisson", "on-off")
 _AUTO_IS_EXACT_UP_TO = 16
 
 
 def scenarios_answered_by(entry: Mapping[str, Any]) -> list[Scenario]:
     """Today's scenarios whose result is the one in this stored run."""
-    if entry["version"] != FIRST_VERSION or NO_EFFECT in entry["result"]["notes"]:
-        return []
-    stored = entry["scenario"]
+    stored, result = entry["scenario"], entry["result"]
     policy, fabric, traffic = stored["policy"], stored["fabric"], stored["traffic"]
+    policies = _UNCHANGED_POLICIES.get(entry["version"], ())
     is_unchanged = (
-        policy["name"] in _POLICIES
-        and policy.get("base", "maxweight") in _POLICIES
+        policy["name"] in policies
+        and policy.get("base", "maxweight") in policies
         and fabric["kind"] in _FABRICS
+        and "file" not in fabric
         and traffic.get("arrivals") in _ARRIVALS
         and "matrix" not in traffic
+        and "flows" not in result
+        and NO_EFFECT not in result["notes"]
+        and not result["dropped"]  # Drops have a note today.
+        and all(load for _, load in traffic.get("load_steps", ()))  # The warm-up may differ.
     )
     if not is_unchanged:
         return []
@@ -43,6 +51,7 @@ def scenarios_answered_by(entry: Mapping[str, Any]) -> list[Scenario]:
         scenario = Scenario(stored)
     except InputError:  # A parameter was a function, of which only the name is stored.
         return []
-    if fabric.get("solver") == "exact" and scenario.tors <= _AUTO_IS_EXACT_UP_TO:
+    was_the_default = entry["version"] == FIRST_VERSION and fabric.get("solver") == "exact"
+    if was_the_default and scenario.tors <= _AUTO_IS_EXACT_UP_TO:
         return [scenario, scenario.replace(solver=None)]
     return [scenario]

@@ -61,7 +61,7 @@ class Store:
     def load(self, name: str) -> Outcome | None:
         """None if the run is absent or damaged."""
         entry = _read(self._runs / f"{name}.json")
-        return self._from_first_version.get(name) if entry is None else entry["result"]
+        return self._from_earlier_releases.get(name) if entry is None else entry["result"]
 
     def save(self, name: str, scenario: Scenario, outcome: Outcome) -> None:
         entry = {
@@ -81,11 +81,13 @@ class Store:
                 storage.write_csv(frame.convert_dtypes(), draft)
 
     @cached_property
-    def _from_first_version(self) -> dict[str | None, Outcome]:
-        """The runs of optinet 1.0.0 that are still right, by the names they would get today."""
+    def _from_earlier_releases(self) -> dict[str | None, Outcome]:
+        """The runs of earlier releases that are still right, by the names they would get today."""
         namer, found = Namer(), {}
         for entry in filter(None, map(_read, sorted(self._runs.glob("*.json")))):
-            with suppress(KeyError, TypeError, AttributeError):  # Its scenario is damaged.
+            with suppress(
+                KeyError, TypeError, ValueError, AttributeError
+            ):  # Its scenario is damaged.
                 for scenario in migration.scenarios_answered_by(entry):
                     found[namer.name(scenario)] = entry["result"]
         return found

@@ -76,6 +76,8 @@ def stored_with(**sections):
         {"traffic": {"trace": "trace.csv"}},
         {"traffic": {"matrix": "matrix.csv", "arrivals": "bernoulli"}},
         {"fabric": {"kind": "graph", "file": "fabric.gml"}},
+        {"policy": {"name": "<Predict(base=Adaptive())>", "predict": True}},
+        {"traffic": {"arrivals": "bernoulli", "load_steps": [[500, 0]]}},
     ],
 )
 def test_what_may_have_changed_is_not_reused(sections):
@@ -86,3 +88,18 @@ def test_what_may_have_changed_is_not_reused(sections):
 def test_the_old_default_solver_answers_for_the_new_one_only_where_they_agree(tors, solvers):
     entry = stored_with(network={"tors": tors}, fabric={"kind": "ring", "solver": "exact"})
     assert [scenario.solver for scenario in scenarios_answered_by(entry)] == solvers
+
+
+@pytest.mark.parametrize(
+    ("version", "result", "is_reused"),
+    [
+        ("2.0.0", {}, True),
+        ("2.0.0", {"flows": 7}, False),
+        ("2.0.0", {"dropped": 1}, False),
+        ("2.5.0", {}, False),
+    ],
+)
+def test_release_2_is_reused_for_single_packets(version, result, is_reused):
+    entry = stored_with(policy={"name": "solstice"}) | {"version": version}
+    entry["result"] |= result
+    assert bool(scenarios_answered_by(entry)) == is_reused
