@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from optinet.errors import InputError, suggest
 from optinet.topology.approximations import Approximations
+from optinet.topology.attributes import attribute_notes
 from optinet.topology.base import InfeasibleSchedule, Link, Routes, Topology
 from optinet.topology.crossbar import allowed_part
 from optinet.topology.routing import equivalent_switches
@@ -24,7 +25,7 @@ from optinet.topology.schedule import Schedule, Weights, as_weights
 from optinet.topology.solvers.candidate_solver import CandidateSolver
 from optinet.topology.solvers.fast import FastSolver
 from optinet.topology.solvers.integer_program import MAX_CANDIDATES, MAX_WITH_CHOICES
-from optinet.topology.wiring import Wiring, attribute_notes, transceiver_notes
+from optinet.topology.wiring import Wiring, transceiver_notes
 from optinet.validation import Count, checked
 
 Solver = Literal["auto", "exact", "fast", "greedy"]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import reprlib
 from collections import Counter
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -15,13 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optinet.errors import InputError
+from optinet.topology.attributes import circuits_of, is_tor
 from optinet.topology.base import Link
 
 MAX_TORS = 512
 MAX_LINKS = 50_000
-MAX_CIRCUITS = 10**6
-_MARKS = {"true": True, "yes": True, "1": True, "1.0": True}
-_MARKS |= dict.fromkeys(["false", "no", "0", "0.0", "none", ""], False)
 
 
 @dataclass(frozen=True)
@@ -36,9 +33,9 @@ class Wiring:
 
     @classmethod
     def of(cls, graph: nx.Graph[Any], circuits_attribute: str) -> Wiring:
-        marked = [node for node, data in graph.nodes.items() if _is_tor(node, data)]
-        is_marked = bool(marked) or any("tor" in data for data in graph.nodes.values())
-        tors = tuple(marked if is_marked else graph)
+        marks = {node: is_tor(node, data) for node, data in graph.nodes.items()}
+        is_marked = any(mark is not None for mark in marks.values())
+        tors = tuple(node for node, mark in marks.items() if mark or not is_marked)
         if all(isinstance(tor, Integral) for tor in tors):  # So that ToR 3 is row 3 of the queues.
             tors = tuple(sorted(tors))
         if not 2 <= len(tors) <= MAX_TORS:
@@ -53,7 +50,7 @@ class Wiring:
             )
         links: Counter[Link] = Counter()
         for tail, head, data in graph.edges(data=True):
-            circuits = _circuits(tail, head, data, circuits_attribute)
+            circuits = circuits_of(tail, head, data, circuits_attribute)
             if tail != head and circuits:
                 links[tail, head] += circuits
                 if not graph.is_directed():
@@ -85,24 +82,6 @@ class Wiring:
         return self.tors_pass_light or node >= len(self.tors)
 
 
-def attribute_notes(graph: nx.Graph[Any], circuits_attribute: str) -> list[str]:
-    """A note, if the links seem to give their circuits in an attribute that is not read."""
-    found = {name for *_, data in graph.edges(data=True) for name in data}
-    if circuits_attribute in found:
-        return []
-    if circuits_attribute != "circuits":
-        raise InputError(
-            f"fabric.circuits_attribute: no link has the attribute {circuits_attribute!r}; "
-            + (f"choose from {', '.join(sorted(map(str, found)))}" if found else "remove the key")
-        )
-    return [
-        f"The links have `{name}` but no `circuits`, so each carries one circuit; if it counts "
-        f'circuits, set fabric.circuits_attribute = "{name}".'
-        for name in sorted(map(str, found))
-        if name.lower() == "capacity"
-    ]
-
-
 def transceiver_notes(wiring: Wiring, wavelength_continuity: bool) -> list[str]:
     """A note, if a ToR has several uplinks, since it can still send only one circuit."""
     uplinks: Counter[Hashable] = Counter()
@@ -118,26 +97,3 @@ def transceiver_notes(wiring: Wiring, wavelength_continuity: bool) -> list[str]:
         "one at a time. To give each ToR k transceivers, set fabric.planes = k, which makes k "
         "copies of the fabric."
     ]
-
-
-def _is_tor(node: Hashable, data: Mapping[str, Any]) -> bool:
-    mark = str(data.get("tor", False)).lower()
-    if mark not in _MARKS:
-        raise InputError(
-            f"fabric: node {node} has tor = {reprlib.repr(data['tor'])}; give true or false"
-        )
-    return _MARKS[mark]
-
-
-def _circuits(tail: Hashable, head: Hashable, data: Mapping[str, Any], attribute: str) -> int:
-    value = data.get(attribute, 1)
-    try:
-        number = float(value)  # Some file formats hold every attribute as text.
-    except (TypeError, ValueError, OverflowError):
-        number = -1.0
-    if not (number.is_integer() and 0 <= number <= MAX_CIRCUITS):
-        raise InputError(
-            f"fabric: link {tail} – {head} has {attribute} = {reprlib.repr(value)}; give a whole "
-            f"number of circuits from 0 to {MAX_CIRCUITS:,}, not a bit rate"
-        )
-    return int(number)

@@ -241,7 +241,7 @@ def test_abilene_runs(public_data):
 def test_a_bit_rate_is_not_taken_for_circuits(public_data):
     capacity = optinet.capacity(Scenario(file=public_data / "fabrics/figret_Facebook_pod_b.json"))
     assert (capacity.blocking, capacity.max_port_rate) == (False, pytest.approx(1))
-    assert any("`capacity` but no `circuits`" in note for note in capacity.notes)
+    assert any("`capacity`, which is not read" in note for note in capacity.notes)
 
 
 def test_cogentco_is_too_large_for_the_exact_solver(public_data):
