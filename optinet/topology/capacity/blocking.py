@@ -12,7 +12,7 @@ from optinet.topology.capacity.all_paths import least_load
 from optinet.topology.crossbar import allowed_part
 from optinet.topology.graph import GraphFabric
 from optinet.topology.routing.candidates import Candidates
-from optinet.topology.routing.packing import Outcome
+from optinet.topology.routing.packing import Routability
 from optinet.topology.routing.paths import fewest_hops
 from optinet.topology.routing.router import Router
 from optinet.topology.schedule import IDLE, Schedule
@@ -108,7 +108,7 @@ def _test_of(topology: Topology) -> Callable[[Schedule], bool]:
     router = Router(topology.candidates)
     if topology.tors <= _MAX_EXHAUSTIVE:  # A proof leaves no matching undecided.
         return lambda matching: router.route(matching) is None
-    return lambda matching: router.judge(matching) is Outcome.BLOCKED
+    return lambda matching: router.judge(matching) is Routability.BLOCKED
 
 
 def _minimal_example(blocks: Callable[[Schedule], bool], matching: Schedule) -> Circuits:

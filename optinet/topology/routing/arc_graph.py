@@ -19,7 +19,7 @@ MAX_NODES = 60_000
 MAX_ARCS = 1_000_000
 
 
-class Network(NamedTuple):
+class ArcGraph(NamedTuple):
     """Any path from a sender's `source` to a node of a `receiver` is a way for light to go.
 
     The fabric's rules are built into the graph. A ToR that stops light is two nodes, one that sends
@@ -45,7 +45,7 @@ class Network(NamedTuple):
     """No path without a loop has more arcs than this."""
 
 
-def network_of(wiring: Wiring, keep_wavelength: bool) -> Network:
+def arc_graph_of(wiring: Wiring, keep_wavelength: bool) -> ArcGraph:
     tors, nodes = len(wiring.tors), wiring.nodes
     tail, head = wiring.ends_array.astype(np.int64).T
     room = wiring.room
@@ -73,7 +73,7 @@ def network_of(wiring: Wiring, keep_wavelength: bool) -> Network:
         fewest = dijkstra(backwards, indices=np.flatnonzero(receiver == tor), min_only=True)
         hops[tor] = np.minimum(fewest, UNREACHABLE)
     order = np.argsort(tail, kind="stable")
-    return Network(
+    return ArcGraph(
         first=np.searchsorted(tail[order], np.arange(nodes + 1)).astype(np.uint32),
         tail=tail[order].astype(np.uint32),
         head=head[order].astype(np.uint32),

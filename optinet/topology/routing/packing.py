@@ -12,13 +12,13 @@ from optinet.topology.schedule import IDLE, Schedule
 _ROUNDS = 200
 
 
-class Outcome(IntEnum):
+class Routability(IntEnum):
     ROUTED = 0
     BLOCKED = 1
     UNDECIDED = 2
 
 
-def negotiate(candidates: Candidates, matching: Schedule) -> tuple[Outcome, Choice]:
+def negotiate(candidates: Candidates, matching: Schedule) -> tuple[Routability, Choice]:
     """Try to route all of a matching of allowed pairs. The choice counts only if `ROUTED`.
 
     This is routing by negotiated congestion. The circuits take turns to move to their cheapest
@@ -26,7 +26,7 @@ def negotiate(candidates: Candidates, matching: Schedule) -> tuple[Outcome, Choi
     pay exceeds the price of all the resources together, they cannot fit.
     """
     choice = np.full(candidates.tors, IDLE)
-    return Outcome(_negotiate(matching, choice, *candidates.arrays)), choice
+    return Routability(_negotiate(matching, choice, *candidates.arrays)), choice
 
 
 def pack(candidates: Candidates, order: Integers) -> Choice:
@@ -69,11 +69,11 @@ def _negotiate(
             least_total += least
             reserve(choice[src], 1, starts, resources, left)
         if np.all(left >= 0):
-            return Outcome.ROUTED.value
+            return Routability.ROUTED.value
         if least_total > (prices * room).sum():
-            return Outcome.BLOCKED.value
+            return Routability.BLOCKED.value
         prices = np.maximum(prices - left, 0)
-    return Outcome.UNDECIDED.value
+    return Routability.UNDECIDED.value
 
 
 @kernel

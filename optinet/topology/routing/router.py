@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from optinet.topology.routing.candidates import Candidates, Choice
-from optinet.topology.routing.packing import Outcome, candidates_of, negotiate
+from optinet.topology.routing.packing import Routability, candidates_of, negotiate
 from optinet.topology.schedule import Schedule
 from optinet.topology.solvers.integer_program import IntegerProgram
 
@@ -24,20 +24,20 @@ class Router:
 
     def route(self, matching: Schedule) -> Choice | None:
         """A choice that carries all of `matching`, or None if there is none."""
-        outcome, choice = negotiate(self._candidates, matching)
-        if outcome is not Outcome.UNDECIDED:
-            return choice if outcome is Outcome.ROUTED else None
+        routability, choice = negotiate(self._candidates, matching)
+        if routability is not Routability.UNDECIDED:
+            return choice if routability is Routability.ROUTED else None
         known = self._known.get(matching.tobytes())
         return self.program.route(matching) if known is None else known
 
-    def judge(self, matching: Schedule) -> Outcome:
+    def judge(self, matching: Schedule) -> Routability:
         """Whether `matching` fits. To stay quick, it may leave a large, tight one `UNDECIDED`."""
-        outcome, _ = negotiate(self._candidates, matching)
-        if outcome is not Outcome.UNDECIDED:
-            return outcome
+        routability, _ = negotiate(self._candidates, matching)
+        if routability is not Routability.UNDECIDED:
+            return routability
         if len(candidates_of(self._candidates, matching)) > _MAX_QUICK_CANDIDATES:
-            return Outcome.UNDECIDED
-        return Outcome.BLOCKED if self.program.route(matching) is None else Outcome.ROUTED
+            return Routability.UNDECIDED
+        return Routability.BLOCKED if self.program.route(matching) is None else Routability.ROUTED
 
     def remember(self, choice: Choice) -> Schedule:
         """The schedule of `choice`. A tight packing is slow to find again when it is ordered."""

@@ -8,7 +8,7 @@ from optinet.topology.approximations import Approximations
 from optinet.topology.arrays import Floats
 from optinet.topology.base import Link, Routes
 from optinet.topology.routing.candidates import Candidates, Choice
-from optinet.topology.routing.packing import Outcome, candidates_of, negotiate, pack
+from optinet.topology.routing.packing import Routability, candidates_of, negotiate, pack
 from optinet.topology.routing.router import Router
 from optinet.topology.schedule import IDLE, Schedule, Weights, matching_of, weight
 from optinet.topology.solvers.assignment import Assignment
@@ -74,9 +74,12 @@ class CandidateSolver:
 
     def fit(self, matching: Schedule) -> Schedule:
         candidates = self._candidates
-        if candidates.never_blocks or (outcome := self._router.judge(matching)) is Outcome.ROUTED:
+        if (
+            candidates.never_blocks
+            or (routability := self._router.judge(matching)) is Routability.ROUTED
+        ):
             return matching
-        self._approximations.doubtful_fits += outcome is Outcome.UNDECIDED
+        self._approximations.doubtful_fits += routability is Routability.UNDECIDED
         return self._router.remember(pack(candidates, candidates_of(candidates, matching)))
 
     def _heaviest(self, weights: Weights) -> Schedule:
@@ -89,7 +92,7 @@ class CandidateSolver:
         schedule = self._assignment.solve(weights)
         crossbar_weight = weight(weights, schedule)
         prices = np.zeros(len(self._candidates.room))
-        if negotiate(self._candidates, schedule)[0] is not Outcome.ROUTED:
+        if negotiate(self._candidates, schedule)[0] is not Routability.ROUTED:
             choice, prices = self._solve(weights)
             schedule = self._router.remember(choice)
         self._relaxation = Relaxation.of_candidates(self._candidates, prices)
@@ -103,8 +106,8 @@ class CandidateSolver:
             return self._greedy.solve(weights)
         if self._branch_and_bound and (answer := self._branch_and_bound.solve(weights)):
             # Routes that only a solver can find are left to the integer program, as ties are.
-            outcome, _ = negotiate(self._candidates, self._candidates.schedule(answer[0]))
-            if outcome is Outcome.ROUTED:
+            routability, _ = negotiate(self._candidates, self._candidates.schedule(answer[0]))
+            if routability is Routability.ROUTED:
                 return answer
         return self._router.program.solve(weights)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from optinet.topology.approximations import Approximations
 from optinet.topology.arrays import Integers
 from optinet.topology.base import Link, Routes
-from optinet.topology.routing.network import UNREACHABLE, network_of
+from optinet.topology.routing.arc_graph import UNREACHABLE, arc_graph_of
 from optinet.topology.schedule import IDLE, Schedule, Weights, matching_of, weight
 from optinet.topology.solvers.assignment import Assignment
 from optinet.topology.solvers.duality import row_and_column_bound
@@ -51,8 +51,8 @@ class FastSolver:
     ) -> None:
         self._wiring, self._approximations = wiring, approximations
         self._keeps_wavelength = keep_wavelength
-        self._network = network = network_of(wiring, keep_wavelength)
-        self.allowed: NDArray[np.bool_] = network.hops[:, network.source].T.copy() < UNREACHABLE
+        self._graph = graph = arc_graph_of(wiring, keep_wavelength)
+        self.allowed: NDArray[np.bool_] = graph.hops[:, graph.source].T.copy() < UNREACHABLE
         np.fill_diagonal(self.allowed, self_traffic)
         self._assignment = Assignment(self.allowed)
         self._routed: OrderedDict[bytes, Integers] = OrderedDict()
@@ -80,7 +80,7 @@ class FastSolver:
         if packed is None and (packed := self._find_routes(matching)) is None:
             return None
         tors = len(matching)
-        ends, hops = packed[:tors].tolist(), self._network.link[packed[tors:]].tolist()
+        ends, hops = packed[:tors].tolist(), self._graph.link[packed[tors:]].tolist()
         named = tuple([links[link] for link in hops])
         first = int(self._keeps_wavelength)  # That arc only chooses the wavelength.
         rows = enumerate(zip(matching.tolist(), [0, *ends], ends, strict=False))
@@ -107,16 +107,16 @@ class FastSolver:
             if all_busy is None or not _carries(found, all_busy):
                 circuits = found
         if not weights[circuits[:, RECEIVER] == IDLE].all():  # Packets may yet come for these.
-            circuits = search(self._network, 1.0 * (weights == 0), circuits, moves=0)
+            circuits = search(self._graph, 1.0 * (weights == 0), circuits, moves=0)
         return circuits, all_busy is None or not fits
 
     def _improve(self, start: Circuits, weights: Weights) -> Circuits:
-        start = search(self._network, weights, start, moves=0)
+        start = search(self._graph, weights, start, moves=0)
         moves = max(_LEAST_MOVES, _MOVES_PER_TOR * len(weights))
         moves = min(moves, _MOST_MOVES_PER_CIRCUIT * _count(start))
-        found = search(self._network, weights, start, moves)
+        found = search(self._graph, weights, start, moves)
         if weight(weights, schedule_of(found)) > _WORTH_MORE * weight(weights, schedule_of(start)):
-            return search(self._network, weights, found, 3 * moves)
+            return search(self._graph, weights, found, 3 * moves)
         return found
 
     def _fit(self, matching: Schedule) -> Circuits:
@@ -130,12 +130,12 @@ class FastSolver:
     ) -> Circuits:
         """Route as many of the circuits of `matching` as possible."""
         if start is None:
-            start = no_paths(self._network)
+            start = no_paths(self._graph)
         if _carries(start, matching):
             return start
         wanted, senders = np.zeros(self.allowed.shape), np.flatnonzero(matching != IDLE)
         wanted[senders, matching[senders]] = 1
-        return search(self._network, wanted, start, moves_each * len(senders), len(senders))
+        return search(self._graph, wanted, start, moves_each * len(senders), len(senders))
 
     def _remember(self, circuits: Circuits) -> Schedule:
         schedule = schedule_of(circuits)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from optinet.jit import hot_kernel, inlined, kernel
 from optinet.topology.arrays import Floats, Integers
-from optinet.topology.routing.network import Indices, Network
+from optinet.topology.routing.arc_graph import ArcGraph, Indices
 from optinet.topology.schedule import IDLE, Schedule
 
 Records = NDArray[Any]
@@ -65,9 +65,9 @@ class _State(NamedTuple):
     counters: Records
 
 
-def no_paths(network: Network) -> Circuits:
+def no_paths(graph: ArcGraph) -> Circuits:
     """Return the circuits of an empty schedule."""
-    circuits = np.zeros((len(network.source), PATH + network.longest_path), dtype=np.int32)
+    circuits = np.zeros((len(graph.source), PATH + graph.longest_path), dtype=np.int32)
     circuits[:, RECEIVER] = IDLE
     return circuits
 
@@ -91,21 +91,21 @@ def pack_paths(circuits: Circuits) -> Integers:
 
 
 def search(
-    network: Network, weights: Floats, start: Circuits, moves: int, enough: float = np.inf
+    graph: ArcGraph, weights: Floats, start: Circuits, moves: int, enough: float = np.inf
 ) -> Circuits:
     """Add to `start` what fits, make `moves` moves, and return the heaviest circuits met.
 
     Only circuits of positive weight are set up, and every such pair must have a path. The search
     ends early if the weight reaches `enough`.
     """
-    tors, nodes = network.hops.shape
-    offsets = np.concatenate([[0], np.cumsum(network.room)])
+    tors, nodes = graph.hops.shape
+    offsets = np.concatenate([[0], np.cumsum(graph.room)])
     state = _State(
         circuits=start.copy(),
         before=np.empty_like(start),
         changed=np.empty(tors, dtype=np.int64),
         tors=np.zeros(tors, dtype=_TOR),
-        left=network.room.copy(),
+        left=graph.room.copy(),
         users=np.empty(offsets[-1], dtype=np.int64),
         offsets=offsets,
         nodes=np.zeros(nodes, dtype=_NODE),
@@ -114,13 +114,13 @@ def search(
         counters=np.zeros(1, dtype=_COUNTERS),
     )
     best, pairs = start.copy(), np.empty(weights.size, dtype=_PAIR)
-    _search(network, weights, state, best, pairs, moves, float(enough))
+    _search(graph, weights, state, best, pairs, moves, float(enough))
     return best
 
 
 @hot_kernel
 def _search(
-    network: Network,
+    graph: ArcGraph,
     weights: Floats,
     state: _State,
     best: Circuits,
@@ -130,7 +130,7 @@ def _search(
 ) -> None:
     tors, counters = len(weights), state.counters[0]
     counters["random"] = seed = _seed_of(weights)
-    pairs = pairs[: _list_positive_pairs(network, weights, pairs) if moves else 0]
+    pairs = pairs[: _list_positive_pairs(graph, weights, pairs) if moves else 0]
     for tor in range(tors):
         state.tors[tor]["sender"] = IDLE
     total, heaviest, mean_weight = 0.0, -1.0, 0.0
@@ -143,8 +143,8 @@ def _search(
         hop_cost = weight_per_hop * _uniform(state)
         if move:
             pair = pairs[_promising_pair(state, pairs, hop_cost)]
-            _force(network, weights, state, _signed(pair["src"]), _signed(pair["dst"]))
-        _reconnect_idle(network, weights, state, hop_cost)
+            _force(graph, weights, state, _signed(pair["src"]), _signed(pair["dst"]))
+        _reconnect_idle(graph, weights, state, hop_cost)
         gain = _gain(weights, state)
         penalty = _FIRST_HOP_COST * remaining * weight_per_hop * (counters["hops"] - hops_before)
         temperature = _FIRST_TEMPERATURE * remaining**3 * mean_weight
@@ -173,14 +173,14 @@ def _seed_of(weights: Floats) -> int:
 
 
 @inlined
-def _list_positive_pairs(network: Network, weights: Floats, pairs: Records) -> int:
+def _list_positive_pairs(graph: ArcGraph, weights: Floats, pairs: Records) -> int:
     count = 0
     for src in range(len(weights)):
         for dst in range(len(weights)):
             if weights[src, dst] > 0:
                 pair = pairs[count]
                 pair["src"], pair["dst"], pair["weight"] = src, dst, weights[src, dst]
-                pair["hops"] = network.hops[dst, network.source[src]] * (src != dst)
+                pair["hops"] = graph.hops[dst, graph.source[src]] * (src != dst)
                 count += 1
     return count
 
@@ -200,29 +200,29 @@ def _promising_pair(state: _State, pairs: Records, hop_cost: float) -> int:
 
 
 @inlined
-def _force(network: Network, weights: Floats, state: _State, src: int, dst: int) -> None:
+def _force(graph: ArcGraph, weights: Floats, state: _State, src: int, dst: int) -> None:
     """Set up a circuit on a random shortest path, which prefers arcs that have room."""
     _remove(state, src)
     _remove(state, state.tors[dst]["sender"])
-    node = network.source[src]
-    length = 0 if src == dst else _signed(network.hops[dst, node])
+    node = graph.source[src]
+    length = 0 if src == dst else _signed(graph.hops[dst, node])
     for hop in range(length):
         best = chosen = -1
-        for arc in range(network.first[node], network.first[node + 1]):
-            if network.hops[dst, network.head[arc]] == length - hop - 1:
+        for arc in range(graph.first[node], graph.first[node + 1]):
+            if graph.hops[dst, graph.head[arc]] == length - hop - 1:
                 merit = _below(state, 1024) + 1024 * (state.left[arc] > 0)
                 if merit > best:
                     best, chosen = merit, _signed(arc)
         if state.left[chosen] == 0:
-            place = state.offsets[chosen] + _below(state, network.room[chosen])
+            place = state.offsets[chosen] + _below(state, graph.room[chosen])
             _remove(state, state.users[place])
-        state.circuits[src, PATH + hop], node = chosen, network.head[chosen]
+        state.circuits[src, PATH + hop], node = chosen, graph.head[chosen]
     state.circuits[src, RECEIVER], state.circuits[src, LENGTH] = dst, length
     _set_up(weights, state, src)
 
 
 @inlined
-def _reconnect_idle(network: Network, weights: Floats, state: _State, hop_cost: float) -> None:
+def _reconnect_idle(graph: ArcGraph, weights: Floats, state: _State, hop_cost: float) -> None:
     """Give the idle senders a turn each, in random order."""
     count = 0
     for src in range(len(weights)):
@@ -232,39 +232,39 @@ def _reconnect_idle(network: Network, weights: Floats, state: _State, hop_cost: 
         drawn = _below(state, count)
         src, count = state.idle[drawn], count - 1
         state.idle[drawn] = state.idle[count]
-        _connect(network, weights, state, src, hop_cost)
+        _connect(graph, weights, state, src, hop_cost)
 
 
 @inlined
-def _connect(network: Network, weights: Floats, state: _State, src: int, hop_cost: float) -> None:
+def _connect(graph: ArcGraph, weights: Floats, state: _State, src: int, hop_cost: float) -> None:
     """Give `src` its best circuit, if any, that fits beside the others."""
     nodes, queue = state.nodes, state.queue
     search = state.counters[0]["search"] = state.counters[0]["search"] + 1
-    queue[0] = end = network.source[src]
+    queue[0] = end = graph.source[src]
     nodes[end]["search"], nodes[end]["hops"] = search, 0
     best, receiver = -np.inf, IDLE
     visited, reached = 0, 1
     while visited < reached:
         node = queue[visited]
         # The search starts with a ToR's circuit to itself, which needs no link.
-        dst, hops = network.receiver[node] if visited else src, nodes[node]["hops"]
+        dst, hops = graph.receiver[node] if visited else src, nodes[node]["hops"]
         if dst != IDLE and state.tors[dst]["sender"] == IDLE and weights[src, dst] > 0:
             merit = weights[src, dst] - hop_cost * hops
             if merit > best:
                 best, receiver, end = merit, dst, node
         visited += 1
-        for arc in range(network.first[node], network.first[node + 1]):
-            head = nodes[network.head[arc]]
+        for arc in range(graph.first[node], graph.first[node + 1]):
+            head = nodes[graph.head[arc]]
             if state.left[arc] > 0 and head["search"] != search:
                 head["search"], head["arc"], head["hops"] = search, arc, hops + 1
-                queue[reached], reached = network.head[arc], reached + 1
+                queue[reached], reached = graph.head[arc], reached + 1
     if receiver == IDLE:
         return
     _mark_changed(state, src)
     state.circuits[src, RECEIVER], state.circuits[src, LENGTH] = receiver, nodes[end]["hops"]
     for hop in range(state.circuits[src, LENGTH] - 1, -1, -1):
         state.circuits[src, PATH + hop] = nodes[end]["arc"]
-        end = network.tail[nodes[end]["arc"]]
+        end = graph.tail[nodes[end]["arc"]]
     _set_up(weights, state, src)
 
 
