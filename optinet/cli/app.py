@@ -208,19 +208,29 @@ def inspect(
             "scenario, set traffic.time_unit."
         ),
     ] = None,
+    columns: Annotated[
+        str | None,
+        typer.Option(
+            help='Name the fields of a table, with - for one to leave out, as in "src dst - bytes '
+            'time_s". In a scenario, set traffic.columns or fabric.columns.'
+        ),
+    ] = None,
 ) -> None:
     """Say what a data file is, what it holds, and which evidence decided how to read it."""
     from optinet.cli.inspect import print_facts
     from optinet.formats.inspect import inspect_file
+    from optinet.progress import Progress
 
-    facts = inspect_file(
-        file,
-        format,
-        file_format=file_format,
-        matrix_format=matrix_format,
-        size_unit=size_unit,
-        time_unit=time_unit,
-    )
+    with Progress("Reading the file"):
+        facts = inspect_file(
+            file,
+            format,
+            file_format=file_format,
+            matrix_format=matrix_format,
+            size_unit=size_unit,
+            time_unit=time_unit,
+            columns=columns,
+        )
     print_facts(facts, as_json)
 
 

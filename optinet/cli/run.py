@@ -11,6 +11,7 @@ from optinet.cli.common import (
     scenario_from,
 )
 from optinet.experiment.emulation import Emulation
+from optinet.progress import Progress
 from optinet.results import storage
 from optinet.results.result import Result
 
@@ -42,7 +43,7 @@ def run_command(file: Path | None, settings: list[str], as_json: bool, out: Path
 def _save(result: Result, out: Path) -> None:
     from optinet.plots.files import save_main
 
-    with storage.whole_folder(out) as draft:
+    with storage.whole_folder(out) as draft, Progress("Saving the result and its pictures"):
         result.save(draft)
         try:
             save_main(result, draft)

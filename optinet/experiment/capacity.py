@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from optinet.errors import InputError
+from optinet.progress import Progress
 from optinet.results import display
 from optinet.scenario.build.setup import Demand, Setup
 from optinet.scenario.check import Scenario, require_scenario
@@ -52,8 +53,11 @@ class Capacity:
         return display.as_text(rows, self.notes)
 
 
-def capacity(scenario: Scenario | None = None) -> Capacity:
-    """Work out how much of the scenario's traffic its fabric can carry, and whether it blocks."""
+def capacity(scenario: Scenario | None = None, *, progress: bool | None = None) -> Capacity:
+    """Work out how much of the scenario's traffic its fabric can carry, and whether it blocks.
+
+    If that takes a while, a terminal or a notebook shows so, unless you give `progress=False`.
+    """
     scenario = Scenario() if scenario is None else scenario
     require_scenario(scenario)
     # Only the shape of the traffic counts, so its amount must not be a reason to refuse it.
@@ -61,12 +65,11 @@ def capacity(scenario: Scenario | None = None) -> Capacity:
     changes: dict[str, Any] = {f"traffic.{name}": None for name in amounts}
     if scenario.has_background:
         changes["traffic.load"] = 0
-    setup = Setup(scenario.replace(changes))
-    demand, blocking = (
-        setup.demand or _demand_of_finite_traffic(setup),
-        find_blocking(setup.topology),
-    )
-    notes = [*setup.notes, *setup.topology.notes()]
+    with Progress("Working out the capacity", progress):
+        setup = Setup(scenario.replace(changes))
+        demand = setup.demand or _demand_of_finite_traffic(setup)
+        blocking = find_blocking(setup.topology)
+        notes = [*setup.notes, *setup.topology.notes()]
     if not blocking.proven:
         notes.append("No circuits that block were found, but it is not proven that none exist.")
     if scenario.relay and blocking.blocking:

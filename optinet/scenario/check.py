@@ -1,11 +1,12 @@
 """The scenario: everything that determines a run."""
 
+import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeVar
 
 from optinet.errors import InputError
 from optinet.formats.scenario import read_scenario
@@ -17,14 +18,34 @@ from optinet.scenario.keys import (
     SHORT_NAMES,
     TRAFFIC_SOURCES,
     Keys,
-    applies,
     dotted,
+    keywords,
+    kinds_of,
     known_keys,
 )
 from optinet.scenario.read import FILE_KEYS, PLUGIN_KEYS, flatten
 from optinet.scenario.released import FIRST_NAMES, RELEASED_NAMES
 from optinet.scenario.times import Times
 from optinet.validation import checked
+
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def _signed_like(model: _Method) -> Callable[[Any], _Method]:
+    """Show editors and `help` a method as if it had the keywords of `model`."""
+    defaults = {declared.name: declared.default for declared in KEYS.values()}
+    parameters = [
+        each.replace(default=defaults.get(name), annotation=each.empty)
+        if each.default is ...
+        else each.replace(annotation=each.empty)
+        for name, each in inspect.signature(model).parameters.items()
+    ]
+
+    def sign(method: Any) -> Any:
+        method.__signature__ = inspect.Signature(parameters)
+        return method
+
+    return sign
 
 
 class Scenario(Keys):
@@ -41,8 +62,9 @@ class Scenario(Keys):
     settings: Mapping[str, Any]
     """The keys that were given, in dotted form."""
 
-    def __init__(self, settings: Mapping[str, Any] | None = None, /, **keywords: Any) -> None:
-        given = _place_parameters(_flatten(settings, keywords, {}, Path.cwd()))
+    @_signed_like(keywords)
+    def __init__(self, settings: Mapping[str, Any] | None = None, /, **named: Any) -> None:
+        given = _place_parameters(_flatten(settings, named, {}, Path.cwd()))
         for key, declared in KEYS.items():
             if key in given:
                 if not declared.metadata["free"]:
@@ -71,7 +93,8 @@ class Scenario(Keys):
         file = Path(path)
         return cls(_flatten(read_scenario(file), {}, {}, file.absolute().parent))
 
-    def replace(self, settings: Mapping[str, Any] | None = None, /, **keywords: Any) -> "Scenario":
+    @_signed_like(keywords)
+    def replace(self, settings: Mapping[str, Any] | None = None, /, **named: Any) -> "Scenario":
         """Return a copy with some keys changed. The value None restores a key's default.
 
         A new policy or fabric replaces the old one, and parameters that no longer apply are
@@ -79,7 +102,7 @@ class Scenario(Keys):
         the scenario has several sources already, a new one replaces only that of its own kind.
         A pattern or a matrix never replaces a collective or a workload, but is added to it.
         """
-        changes = _flatten(settings, keywords, self.settings, Path.cwd())
+        changes = _flatten(settings, named, self.settings, Path.cwd())
         kept = dict(self.settings)
         for key in _displaced_sources(kept, changes):
             kept.pop(key, None)
@@ -94,8 +117,8 @@ class Scenario(Keys):
                 del kept[f"policy.{name}"]
         changes = {_as_parameter(key, kept | changes): value for key, value in changes.items()}
         new = Scenario(kept | changes)
-        stale = {key for key in kept.keys() - changes.keys() if _goes_with_its_kind(key)}
-        stale = {key for key in stale if applies(self, key) and not applies(new, key)}
+        kinds = {key: kinds_of(self, key) for key in kept.keys() - changes if _goes_with_kind(key)}
+        stale = [key for key, old in kinds.items() if old and not old & kinds_of(new, key)]
         return new.replace(dict.fromkeys(stale)) if stale else new
 
     def files(self) -> dict[str, Path]:
@@ -152,28 +175,28 @@ def _is_later_name(name: str) -> bool:
     return name in SHORT_NAMES and name not in FIRST_NAMES
 
 
-def _goes_with_its_kind(key: str) -> bool:
+def _goes_with_kind(key: str) -> bool:
     """Whether the key would be refused, and not just noted, without its kind of input."""
     return key in KEYS and (KEYS[key].name not in RELEASED_NAMES or key.endswith("_format"))
 
 
 def _flatten(
     settings: Mapping[str, Any] | None,
-    keywords: Mapping[str, Any],
+    named: Mapping[str, Any],
     earlier: Mapping[str, Any],
     folder: Path,
 ) -> dict[str, Any]:
     if not isinstance(settings, Mapping | None):
         raise InputError("give a scenario's keys by name, or read a file with Scenario.from_file")
     # Later names wait until the policy is known, because they may be its parameters.
-    parts = settings or {}, keywords
+    parts = settings or {}, named
     later = {name: part[name] for part in parts for name in part if _is_later_name(name)}
     flat: dict[str, Any] = {}
     for part in parts:
         flat |= flatten({name: part[name] for name in part if name not in later}, folder)
     for name, value in later.items():
         key = name if f"policy.{name}" in flat else own_name(name, {**earlier, **flat})
-        if dotted(key) in flat and name not in keywords:
+        if dotted(key) in flat and name not in named:
             raise InputError(f"{dotted(key)}: it is given twice; keep one")
         flat |= {key: value} if key != name else flatten({name: value}, folder)
     return flat

@@ -4,10 +4,11 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 from pydantic import Field
 
+from optinet.formats.frames import is_data
 from optinet.scenario import plugins
 from optinet.scenario.fabric import FABRIC_PARAMETERS
 from optinet.scenario.released import RELEASED_NAMES
@@ -18,6 +19,7 @@ from optinet.validation import Count, Number, Share, Switch
 MAX_PLANES = 32
 LoadValue = Annotated[Number, Field(ge=0, le=100)]
 Columns = str | Sequence[str] | None
+_T = TypeVar("_T")
 
 
 def _key(section: str, default: Any, *, of: str = "", free: bool = False, name: str = "") -> Any:
@@ -169,17 +171,44 @@ class Keys:
 
     @property
     def has_size_table(self) -> bool:
-        return _is_on(self, "arrivals=flows") and _is_table(self.flow_sizes)
+        is_table = isinstance(self.flow_sizes, Path) or is_data(self.flow_sizes)
+        return is_table and _is_on(self, "arrivals=flows")
 
     @property
     def has_links(self) -> bool:
         """Whether the fabric is read from a file or a table."""
-        return self.file is not None or _is_table(self.fabric)
+        return self.file is not None or is_data(self.fabric)
 
     @property
     def has_graph(self) -> bool:
         """Whether the fabric is a graph, on which optinet routes the circuits."""
         return not (_is_on(self, "fabric=crossbar") or isinstance(self.fabric, Topology))
+
+
+# Editors read the source and do not run it, so the names stand here again for them to complete.
+# fmt: off
+def keywords(  # type: ignore[no-untyped-def]
+    self: _T, settings: Mapping[str, Any] | None = None, /, *,
+    seed=..., duration=..., max_duration=..., precision=..., warmup=..., drain=..., tors=...,
+    bandwidth=..., packet_size=..., queue_limit=..., self_traffic=..., flow_rate=..., relay=...,
+    relay_room=..., fabric=..., file=..., file_format=..., file_columns=...,
+    reconfiguration_delay=..., reconfiguration_jitter=..., planes=..., reconfiguration=...,
+    packet_switch=..., solver=..., max_paths=..., wavelength_continuity=..., circuits_attribute=...,
+    failures=..., monitor_delay=..., monitor_period=..., compute_delay=..., pipelined=...,
+    monitor_jitter=..., monitor_loss=..., compute_jitter=..., pattern=..., count=..., hot_share=...,
+    matrix=..., matrix_format=..., matrix_columns=..., matrix_index=..., matrix_period=...,
+    load=..., load_steps=..., arrivals=..., burst=..., flow_sizes=..., size_unit=...,
+    interpolation=..., size_columns=..., trace=..., format=..., columns=..., time_unit=...,
+    hosts_per_tor=..., window=..., time_scale=..., algorithms=..., groups=..., compute_rate=...,
+    incast_senders=..., incast_size=..., incast_period=..., collective=..., size=..., ranks=...,
+    steps=..., compute_time=..., jobs=..., workload=..., placement=..., start=..., policy=...,
+    predict=..., assumed_delay=..., circuits=..., directed=..., pod_size=..., uplinks=...,
+    middles=..., rows=..., tuning_range=...,
+    **parameters: Any,
+) -> _T:
+    """The signature of `Scenario` and of its `replace`."""
+    return self
+# fmt: on
 
 
 KEYS = MappingProxyType(
@@ -204,10 +233,13 @@ SHORT_NAMES = {name: f"fabric.{name}" for name in FABRIC_PARAMETERS} | {
 """The dotted form of each key and of each parameter of a built-in fabric, by its short name."""
 
 
+def kinds_of(keys: Keys, key: str) -> set[str]:
+    """The scenario's kinds of traffic or fabric that `key` belongs to."""
+    return {kind for kind in KEYS[key].metadata["of"] if _is_on(keys, kind)}
+
+
 def applies(keys: Keys, key: str) -> bool:
-    """Whether the scenario has a kind of traffic or fabric that `key` belongs to."""
-    kinds = KEYS[key].metadata["of"] if key in KEYS else ()
-    return not kinds or any(_is_on(keys, kind) for kind in kinds)
+    return key not in KEYS or not KEYS[key].metadata["of"] or bool(kinds_of(keys, key))
 
 
 def is_default(key: str, value: Any) -> bool:
@@ -232,7 +264,3 @@ def _is_on(keys: Keys, kind: str) -> bool:
     is_wanted = isinstance(value, str) and value == wanted
     is_set = value is not None and value is not False
     return (is_wanted if wanted else is_set) and applies(keys, dotted(name))
-
-
-def _is_table(value: Any) -> bool:
-    return isinstance(value, Path | list | tuple) or hasattr(value, "shape")

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from optinet.errors import InputError, suggest
+from optinet.formats.frames import is_data
 from optinet.scenario import plugins
+from optinet.scenario.build import columns
 from optinet.scenario.fabric import parameters_of
 from optinet.scenario.keys import Keys
 from optinet.topology.base import Topology
@@ -71,7 +73,7 @@ def _graph_or_topology(keys: Keys, names: Sequence[Hashable], notes: list[str]) 
         fabric = _built_in(kind, options, names)
     else:
         _refuse_unknown(options, {}, kind)
-        if kind == "graph":
+        if kind == "graph" or is_data(fabric):
             fabric = _read_graph(keys, notes)
     if isinstance(fabric, Topology):
         return copy.deepcopy(fabric)
@@ -80,7 +82,7 @@ def _graph_or_topology(keys: Keys, names: Sequence[Hashable], notes: list[str]) 
     if not isinstance(fabric, nx.Graph):
         raise InputError(
             f"fabric.kind: a {type(fabric).__name__} is not a fabric; give a name, a networkx "
-            "graph or an optinet.Topology"
+            "graph, a table of links or an optinet.Topology"
         )
     return fabric
 
@@ -88,12 +90,14 @@ def _graph_or_topology(keys: Keys, names: Sequence[Hashable], notes: list[str]) 
 def _read_graph(keys: Keys, notes: list[str]) -> Any:
     from optinet.formats.graphs import read_graph
 
-    if not isinstance(keys.file, Path):
+    key, source = ("fabric.kind", keys.fabric) if keys.file is None else ("fabric.file", keys.file)
+    if not (isinstance(source, Path) or is_data(source)):
         raise InputError(
             "fabric.file: a graph fabric needs it; name a file, such as GraphML or an edge list"
         )
-    with blaming("fabric.file"):
-        contents = read_graph(keys.file, keys.file_format)
+    with blaming(key):
+        fields = columns.of(keys, "fabric")
+        contents = read_graph(source, keys.file_format, fields, keys.circuits_attribute)
     notes.extend(contents.notes)
     return contents.graph
 

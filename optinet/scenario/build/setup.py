@@ -218,6 +218,8 @@ class Setup:
                 "network.flow_rate limits only flows. This scenario has none, so it affects only "
                 "the flows that you inject."
             )
+        if not (scenario.pipelined or self.timing.compute_delay or self.timing.compute_jitter):
+            self.notes.append("control.pipelined has no effect while control.compute_delay is 0.")
         self.notes += notes_on(unused)
         if "traffic.load" in unused:
             beside = "" if scenario.trace is None else ", and name traffic.trace again beside it"
