@@ -116,6 +116,23 @@ def sweep(
 
 
 @app.command()
+def compare(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a sweep.")],
+    baseline: Annotated[
+        list[str],
+        typer.Option(metavar="KEY=VALUE", help='What marks the baseline, like "policy.name=amw".'),
+    ],
+    field: Annotated[
+        str, typer.Option(metavar="NAME", help="The number to compare.")
+    ] = "mean_queue",
+) -> None:
+    """Compare each design of a sweep with a baseline, seed by seed."""
+    from optinet.cli.compare import compare_command
+
+    raise typer.Exit(compare_command(folder, baseline, field))
+
+
+@app.command()
 def search(
     vary: Annotated[
         list[str],
