@@ -1,9 +1,11 @@
 """Plays a closed-loop workload on a running network. Each task is a short SimPy process."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable
 from functools import partial
+from typing import Any
 
+import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
@@ -25,9 +27,12 @@ class WorkloadRunner:
         self._processors: dict[tuple[int, int], simpy.Resource] = defaultdict(
             partial(simpy.Resource, env)
         )
+        self._locks: dict[int, deque[int]] = defaultdict(deque)
+        """For each rank, the lock that it holds and then those that wait."""
         self._running = 0
         self._lost: Task | None = None
         self._sent_in: dict[int, int] = {}
+        self._computed_from: dict[int, int] = {}
         self.unfinished = sum(task.kind != "multishot" for task in work.tasks)
         self.busy_until = 0
         """The last slot in which a computation is due to end, or a waiting task to start."""
@@ -48,6 +53,22 @@ class WorkloadRunner:
             for position, task in enumerate(self._work.tasks)
             if self._sent_in.get(position, slot) >= slot and self._work.packets(task)
         ]
+
+    def flow_names(self, slot: int) -> list[str]:
+        """The names of the messages that were handed to a ToR before `slot`, in that order."""
+        return [self._work.tasks[at].name for at, sent in self._sent_in.items() if sent < slot]
+
+    def computations(self, slot: int) -> dict[str, Any]:
+        """A row for each computation that took time before `slot`."""
+        begun = [(self._work.tasks[at], start) for at, start in self._computed_from.items()]
+        begun = [(task, start) for task, start in begun if start < slot and task.slots]
+        rows = [
+            (self._work.tors[task.rank], task.rank, task.cpu, start, min(task.slots, slot - start))
+            for task, start in begun
+        ]
+        columns = np.array(rows, dtype=np.int64).reshape(-1, 5).T
+        table = dict(zip(("tor", "rank", "processor", "start_slot", "slots"), columns, strict=True))
+        return table | {"name": np.array([task.name for task, _ in begun], dtype=object)}
 
     def why(self) -> str:
         """Why the work has not finished."""
@@ -81,7 +102,13 @@ class WorkloadRunner:
         elif task.kind == "receive":
             self._start(self._countdown.started(position))
             self._match(position)
+        elif task.kind == "lock":
+            self._locks[task.rank].append(position)
+            if len(self._locks[task.rank]) == 1:
+                self._finish(position)
         else:
+            if task.kind == "unlock":
+                self._unlock(self._locks[task.rank])
             self._finish(position)
         self._running -= 1
         if not self._running:
@@ -111,11 +138,17 @@ class WorkloadRunner:
         processor, tor = self._processors[task.rank, task.cpu or 0], self._work.tors[task.rank]
         yield (turn := processor.request())
         self._start(self._countdown.started(position))
+        self._computed_from[position] = int(self._env.now)
         self._timeline.computations_changed(int(self._env.now), tor, +1)
         yield self._wait(task.slots)
         self._timeline.computations_changed(int(self._env.now), tor, -1)
         processor.release(turn)
         self._finish(position)
+
+    def _unlock(self, locks: deque[int]) -> None:
+        locks.popleft()
+        if locks:
+            self._finish(locks[0])
 
     def _wait_for_processor(self, rank: int, cpu: int | None) -> ProcessGenerator:
         if cpu is not None:
@@ -139,7 +172,7 @@ class WorkloadRunner:
 
 
 def _describe(task: Task) -> str:
-    line = "" if task.line is None else f" (line {task.line})"
+    line = f" (line {task.line})" if task.line else f" ({task.name})" if task.name else ""
     if task.kind == "send":
         return f"the message from rank {task.rank} to rank {task.peer}{line}"
     sender = "any rank" if task.peer == ANY else f"rank {task.peer}"

@@ -56,19 +56,27 @@ def test_a_scenario_keeps_the_workload_as_it_was_and_describes_it():
 
 @pytest.mark.parametrize("name", COLLECTIVES)
 @pytest.mark.parametrize("ranks", [2, 5, 6, 8])
-def test_every_rank_ends_up_hearing_from_every_other(name, ranks):
-    if name == "doubling-allgather" and ranks in (5, 6):
+def test_every_rank_hears_from_those_that_it_needs(name, ranks):
+    if name in ("doubling-allgather", "halving-reducescatter") and ranks in (5, 6):
         with pytest.raises(InputError, match=r"traffic.collective: .* power of two"):
             run(collective=name, tors=ranks)
         return
-    known, messages = [{rank} for rank in range(ranks)], 0
+    known, messages, received = [{rank} for rank in range(ranks)], 0, Counter()
     for one_round in COLLECTIVES[name](ranks, 240):
         before = [set(each) for each in known]
-        for src, dst, _ in one_round:
+        for src, dst, size in one_round:
             known[dst] |= {src} if "alltoall" in name else before[src]
+            received[dst] += size
         messages += len(one_round)
-    assert all(len(each) == ranks for each in known)
     assert messages == count_messages(name, ranks)
+    operation = name.rpartition("-")[2]
+    if operation in ("broadcast", "scatter"):
+        assert all(0 in each for each in known)
+        share = 240 if operation == "broadcast" else 240 // ranks
+        assert received == dict.fromkeys(range(1, ranks), share)
+    else:
+        needy = known[:1] if operation in ("reduce", "gather") else known
+        assert all(len(each) == ranks for each in needy)
 
 
 @pytest.mark.parametrize(
@@ -78,18 +86,45 @@ def test_every_rank_ends_up_hearing_from_every_other(name, ranks):
         ("halving-doubling-allreduce", 8, 30_000, 7),
         ("ring-allgather", 15, 15_000, 1),
         ("doubling-allgather", 4, 15_000, 4),
+        ("ring-reducescatter", 15, 15_000, 1),
+        ("halving-reducescatter", 4, 15_000, 4),
         ("pairwise-alltoall", 15, 15_000, 15),
+        ("ring-barrier", 15, 15, 1),
+        ("dissemination-barrier", 4, 4, 4),
     ],
 )
-def test_amw_is_within_a_percent_of_the_textbook_bound(name, rounds, packets, setups):
+def test_amw_meets_the_textbook_bound(name, rounds, packets, setups):
     """With P = 16 and M = 24 MB, a rank sends its packets and is dark for 167 slots a set-up."""
     result, textbook = run(collective=name, tors=16, size="24 MB"), packets + 167 * setups
     assert result.extras["flows"] == 16 * rounds
     assert result.time_split[["sending", "dark"]].drop_duplicates().to_numpy().tolist() == [
         [packets, 167 * setups]
     ]
-    assert textbook - 1 <= result.extras["makespan_bound_slots"] <= textbook + rounds
-    assert result.extras["makespan_bound_slots"] <= result.makespan_slots <= 1.01 * textbook
+    assert textbook - 1 <= result.extras["makespan_bound_slots"] <= result.makespan_slots
+    assert result.makespan_slots == textbook + rounds - 1
+
+
+@pytest.mark.parametrize(
+    ("name", "rounds", "packets", "setups"),
+    [
+        ("tree-broadcast", 4, 4 * 16_000, 4),
+        ("tree-reduce", 4, 4 * 16_000, 4),
+        ("tree-allreduce", 8, 8 * 16_000, 5),
+        ("ring-broadcast", 30, 30_000, 1),
+        ("ring-reduce", 30, 30_000, 1),
+        ("direct-scatter", 15, 15_000, 15),
+        ("direct-gather", 15, 15_000, 15),
+    ],
+)
+def test_a_collective_with_a_root_is_close_to_its_bound(name, rounds, packets, setups):
+    """The packets are those of the longest chain of messages, or of the root's port.
+
+    A set-up off that chain can be made early, but AMW may pay for one in every round.
+    """
+    result = run(collective=name, tors=16, size="24 MB", gamma=0.99, delta=0)
+    bound = result.extras["makespan_bound_slots"]
+    assert packets + 167 * (setups - 1) <= bound <= packets + 167 * setups + rounds
+    assert bound <= result.makespan_slots <= packets + 168 * rounds
 
 
 @st.composite

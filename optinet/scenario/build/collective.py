@@ -8,7 +8,7 @@ import numpy as np
 from optinet.errors import InputError, suggest
 from optinet.scenario.keys import Keys
 from optinet.scenario.times import Times, is_list
-from optinet.traffic.closed_loop.collectives import COLLECTIVES, count_messages
+from optinet.traffic.closed_loop.collectives import count_messages, operation_of
 from optinet.traffic.closed_loop.tasks import PlacedTasks, Task, require_room
 from optinet.traffic.closed_loop.workload import Workload
 from optinet.traffic.flows import flow_bytes
@@ -35,11 +35,10 @@ def own_tasks(keys: Keys, times: Times) -> list[Task]:
 def training_steps(keys: Keys, times: Times, tors: int) -> list[Task]:
     """The tasks of `traffic.collective`. Job j has the ranks from j × `ranks` on."""
     name = str(keys.collective)
-    if name not in COLLECTIVES:
-        hint = suggest(name, COLLECTIVES)
-        raise InputError(f"traffic.collective: there is no collective {name!r}; {hint}")
+    with blaming("traffic.collective"):
+        is_barrier = operation_of(name) == "barrier"
     with blaming("traffic.size"):
-        size = flow_bytes(keys.size)
+        size = None if is_barrier else flow_bytes(keys.size)
     places = len(keys.placement) if is_list(keys.placement) else tors * keys.hosts_per_tor
     ranks = keys.ranks or places // keys.jobs
     if ranks < 2:
@@ -55,11 +54,15 @@ def training_steps(keys: Keys, times: Times, tors: int) -> list[Task]:
     for job in range(keys.jobs):
         members = range(job * ranks, (job + 1) * ranks)
         ready: dict[int, Any] = dict.fromkeys(members)
-        for _ in range(keys.steps):
+        for step in range(1, keys.steps + 1):
+            label = f"job {job + 1}, step {step}" if keys.jobs > 1 else f"step {step}"
             if time := times.compute_time:
-                ready = {rank: work.compute(rank, time, after=ready[rank]) for rank in members}
+                ready = {
+                    rank: work.compute(rank, time, after=ready[rank], name=label)
+                    for rank in members
+                }
             try:
-                ready = work.collective(name, members, size, after=ready)
+                ready = work.collective(name, members, size, after=ready, name=label)
             except InputError as error:
                 raise InputError(f"traffic.{error}") from None
     return work.tasks(times.clock)

@@ -31,13 +31,15 @@ class Task(NamedTuple):
     - A `multishot` never starts. Each time one of its `after` finishes, it releases the next one
       of the tasks that wait for it.
     - A `receive` finishes when it is matched with a message from `peer` that carries `tag`.
+    - A `lock` finishes when `rank` holds no other lock, and then holds one until an `unlock` of
+      that rank. Locks are given out in the order in which they start.
 
     A send with a `tag` needs such a receive, as in MPI. If it is eager it finishes as it starts,
     and otherwise it finishes when it is matched. A task with a `cpu` waits until that processor of
     its rank is free.
     """
 
-    kind: Literal["send", "compute", "join", "multishot", "receive"]
+    kind: Literal["send", "compute", "join", "multishot", "receive", "lock", "unlock"]
     after: tuple[int, ...] = ()
     rank: int = 0
     peer: int = 0
@@ -49,6 +51,7 @@ class Task(NamedTuple):
     tag: int | None = None
     cpu: int | None = None
     line: int | None = None
+    name: str = ""
 
     @property
     def is_eager(self) -> bool:

@@ -9,8 +9,8 @@ from fractions import Fraction
 from numbers import Integral
 from typing import Any
 
-from optinet.errors import InputError, suggest
-from optinet.traffic.closed_loop.collectives import COLLECTIVES, count_messages
+from optinet.errors import InputError
+from optinet.traffic.closed_loop.collectives import Waits, add_collective, operation_of
 from optinet.traffic.closed_loop.tasks import Task, require_room
 from optinet.traffic.flows import flow_bytes
 from optinet.units import Clock, Time
@@ -35,7 +35,8 @@ class Workload:
     """Messages and computations that wait for one another.
 
     The work is done by ranks, which are numbered from 0. Each method adds work and returns a value
-    that later work can name as its `after`. Work without an `after` starts at once.
+    that later work can name as its `after`. Work without an `after` starts at once. A `name`
+    appears in the result's tables and plots.
 
         work = Workload()
         request = work.send(0, 1, "3 MB")
@@ -49,41 +50,54 @@ class Workload:
         self._times: dict[int, Time] = {}  # How long a slot is, only the scenario knows.
         self._collectives = 0
 
-    def send(self, src: int, dst: int, size: int | str, *, after: After = None) -> Handle:
+    def send(
+        self, src: int, dst: int, size: int | str, *, after: After = None, name: str = ""
+    ) -> Handle:
         """Add a message of `size` bytes, or of a size like "3 MB". It finishes when it arrives."""
         with blaming("send"):
-            task = Task("send", self._positions(after), _rank(src), _rank(dst), flow_bytes(size))
+            waits, ends = self._positions(after), (_rank(src), _rank(dst))
+            task = Task("send", waits, *ends, flow_bytes(size), name=_name(name))
             return Handle(self, self._add(task))
 
-    def compute(self, rank: int, time: Time, *, after: After = None) -> Handle:
+    def compute(self, rank: int, time: Time, *, after: After = None, name: str = "") -> Handle:
         """Add a computation. A rank does one at a time, and can send and receive meanwhile."""
         with blaming("compute"):
             Clock(Fraction(1)).exact_slots(time)
-            position = self._add(Task("compute", self._positions(after), _rank(rank), cpu=0))
+            task = Task("compute", self._positions(after), _rank(rank), cpu=0, name=_name(name))
+            position = self._add(task)
         self._times[position] = time
         return Handle(self, position)
 
     def collective(
-        self, name: str, ranks: Iterable[int], size: int | str, *, after: After = None
+        self,
+        algorithm: str = "",
+        ranks: Iterable[int] = (),
+        size: int | str | None = None,
+        *,
+        after: After = None,
+        name: str = "",
     ) -> dict[int, list[Handle]]:
         """Add a collective operation, such as "ring-allreduce", among `ranks` in the given order.
 
         A rank begins each round when the messages that it sent and received in the round before
         have arrived. If `after` is a dict, each rank begins after its own entry. The dict that is
         returned holds the last messages of each rank.
+
+        The first of `ranks` is the root, if the operation has one. A barrier takes no `size`. If
+        only one of `algorithm` and `name` is given, it stands for both.
         """
+        algorithm, name = algorithm or name, name or algorithm
         with blaming("collective"):
-            if not isinstance(name, str) or name not in COLLECTIVES:
-                hint = suggest(str(name), COLLECTIVES)
-                raise InputError(f"there is no collective {name!r}; {hint}")
+            is_barrier = operation_of(algorithm) == "barrier"
             members = [*map(_rank, ranks)] if isinstance(ranks, Iterable) else []
             if len(members) < 2 or len({*members}) < len(members):
                 raise InputError("give two or more different ranks, like range(8)")
-            require_room(len(self._tasks) + count_messages(name, len(members)))
-            rounds = COLLECTIVES[name](len(members), flow_bytes(size))
-            latest = self._first_waits(members, after)
-            for messages in rounds:
-                latest |= self._add_round(messages, members, latest)
+            if is_barrier != (size is None):
+                fix = "carries no data; leave out" if is_barrier else "carries data; give it"
+                raise InputError(f"{algorithm} {fix} a size")
+            whole, name = 0 if is_barrier else flow_bytes(size), _name(name)
+            waits = self._first_waits(members, after)
+            latest = add_collective(self._tasks, algorithm, waits, whole, self._collectives, name)
         self._collectives += 1
         return {rank: [Handle(self, last) for last in latest[rank]] for rank in members}
 
@@ -113,7 +127,7 @@ class Workload:
         self._tasks.append(task)
         return len(self._tasks) - 1
 
-    def _first_waits(self, members: list[int], after: After) -> dict[int, tuple[int, ...]]:
+    def _first_waits(self, members: list[int], after: After) -> Waits:
         if not isinstance(after, Mapping):
             shared = self._positions(after)
             if len(shared) > 1:
@@ -125,23 +139,6 @@ class Workload:
                 "it, or give list(after.values()) to make every rank wait for all of them"
             )
         return {rank: self._positions(after.get(rank)) for rank in members}
-
-    def _add_round(
-        self,
-        messages: Iterable[tuple[int, int, int]],
-        members: list[int],
-        latest: Mapping[int, tuple[int, ...]],
-    ) -> dict[int, tuple[int, ...]]:
-        """Returns what each rank that takes part must wait for before its next round."""
-        sent: dict[int, tuple[int, ...]] = {}
-        received: dict[int, tuple[int, ...]] = {}
-        for sender, receiver, size in messages:
-            src, dst = members[sender], members[receiver]
-            task = Task("send", latest[src], src, dst, size, self._collectives)
-            sent[src] = received[dst] = (self._add(task),)
-        return {
-            rank: sent.get(rank, latest[rank]) + received.get(rank, ()) for rank in sent | received
-        }
 
     def _positions(self, after: After) -> tuple[int, ...]:
         if after is None:
@@ -155,6 +152,12 @@ class Workload:
             f"after={after!r} is not a task of this workload; give what its send, compute or "
             "collective returned, or a list of those"
         )
+
+
+def _name(name: object) -> str:
+    if not isinstance(name, str) or not name.isprintable():
+        raise InputError(f'{name!r} is not a name; give one line of text, like "layer 3"')
+    return name
 
 
 def _rank(rank: object) -> int:
