@@ -1,15 +1,17 @@
 """Lower bounds on the time that a finite amount of work takes, whatever the policy."""
 
+import heapq
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-import simpy
-from simpy.events import ProcessGenerator
 
 from optinet.traffic.block import Integers
 from optinet.traffic.closed_loop.tasks import Countdown, Envelope, PlacedTasks, Task
 from optinet.traffic.sources import TraceTraffic
+
+_START, _FINISH, _ARRIVAL = range(3)
 
 
 @dataclass(frozen=True)
@@ -55,46 +57,50 @@ class _CriticalPath:
 
     def __init__(self, work: PlacedTasks, ports: Ports) -> None:
         self._work, self._ports = work, ports
-        self._env = env = simpy.Environment()
         self._countdown = Countdown(work.tasks)
-        self._first_message: dict[Envelope, simpy.Event] = defaultdict(env.event)
+        self._events: list[tuple[int, int, int]] = []
+        self._receives: dict[Envelope, list[int]] = defaultdict(list)
+        self._arrived: set[Envelope] = set()
         self._arrivals: dict[int, int] = {}
 
     def length(self) -> int:
-        for position in self._countdown.first():
-            self._env.process(self._play(position))
-        self._env.run()
-        return int(self._env.now)
+        now = 0
+        self._release(self._countdown.first(), now)
+        while self._events:
+            now, event, position = heapq.heappop(self._events)
+            if event == _START:
+                self._start(position, now)
+            elif event == _FINISH:
+                self._release(self._countdown.finished(position), now)
+            else:  # One message is enough for every receive that it fits.
+                for envelope in self._work.tasks[position].envelopes():
+                    self._arrived.add(envelope)
+                    for receive in self._receives.pop(envelope, ()):
+                        heapq.heappush(self._events, (now, _FINISH, receive))
+        return now
 
-    def _play(self, position: int) -> ProcessGenerator:
-        env, task = self._env, self._work.tasks[position]
-        if task.at > env.now:
-            yield env.timeout(task.at - env.now)
-        for ready in self._countdown.started(position):
-            env.process(self._play(ready))
-        if task.kind == "receive":
-            yield self._first_message[task.envelopes()[0]]
-        elif task.kind == "send":
-            self._arrivals[position] = self._arrival(task)
-            travel = env.timeout(self._arrivals[position] - env.now)
+    def _release(self, positions: Iterable[int], now: int) -> None:
+        for position in positions:
+            heapq.heappush(
+                self._events, (max(now, self._work.tasks[position].at), _START, position)
+            )
+
+    def _start(self, position: int, now: int) -> None:
+        task = self._work.tasks[position]
+        self._release(self._countdown.started(position), now)
+        end = now + task.slots
+        if task.kind == "receive" and (envelope := task.envelopes()[0]) not in self._arrived:
+            self._receives[envelope].append(position)
+            return
+        if task.kind == "send":
+            self._arrivals[position] = arrival = self._arrival(task, now)
+            end = now if task.is_eager else arrival
             if task.tag is not None:
-                env.process(self._announce(task, travel))
-            if not task.is_eager:
-                yield travel
-        else:
-            yield env.timeout(task.slots)
-        for ready in self._countdown.finished(position):
-            env.process(self._play(ready))
+                heapq.heappush(self._events, (arrival, _ARRIVAL, position))
+        heapq.heappush(self._events, (end, _FINISH, position))
 
-    def _announce(self, task: Task, travel: simpy.Event) -> ProcessGenerator:
-        yield travel
-        for envelope in task.envelopes():
-            if not self._first_message[envelope].triggered:
-                self._first_message[envelope].succeed()
-
-    def _arrival(self, task: Task) -> int:
-        now, packets = int(self._env.now), self._work.packets(task)
-        if not packets:
+    def _arrival(self, task: Task, now: int) -> int:
+        if not (packets := self._work.packets(task)):
             return now
         # No circuit exists at the start, and a port that served another ToR must be set up anew.
         busy_until = (self._arrivals[other] for other in task.after if self._turns(other, task))

@@ -4,7 +4,7 @@ from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,9 @@ from optinet.formats.evidence import Setting
 from optinet.formats.table import MAX_WHOLE, Table
 from optinet.formats.traces.dependencies import Operation, Trigger
 from optinet.units import SECONDS
+
+if TYPE_CHECKING:
+    from optinet.formats.traces.chakra.job import Job
 
 MAX_FLOWS = 5_000_000
 TIME_UNIT = Setting("traffic.time_unit", "--time-unit")
@@ -52,10 +55,12 @@ class Trace:
     endless: int = 0
     time_doubt: str | None = None
     evidence: tuple[str, ...] = ()
+    job: "Job | None" = None
+    """Of a Chakra trace, all the work. Its flows depend on the algorithms, so it lists none."""
 
     @property
     def is_closed_loop(self) -> bool:
-        return bool(self.triggers or self.operations)
+        return bool(self.triggers or self.operations or self.job)
 
 
 class Flows:

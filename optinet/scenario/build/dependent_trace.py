@@ -1,4 +1,4 @@
-"""From a trace with dependencies, which is a GOAL file or a .cm file with triggers, to tasks."""
+"""From a trace with dependencies, such as a GOAL file or a .cm file with triggers, to tasks."""
 
 import math
 from fractions import Fraction
@@ -9,7 +9,7 @@ from optinet.errors import InputError
 from optinet.formats.traces import Trace
 from optinet.formats.traces.dependencies import ANY as ANY_IN_FILE
 from optinet.formats.traces.dependencies import Operation
-from optinet.scenario.build import placement
+from optinet.scenario.build import chakra, placement
 from optinet.scenario.build import trace as trace_file
 from optinet.scenario.build.placement import Names
 from optinet.scenario.keys import Keys
@@ -21,20 +21,22 @@ from optinet.validation import blaming
 
 def placed(trace: Trace, keys: Keys, times: Times, fabric: Names, notes: list[str]) -> PlacedTasks:
     """The trace's tasks, on the ToRs that have the names in `fabric`."""
-    tasks = _tasks(trace, keys, times)
+    tasks = _tasks(trace, keys, times, notes)
     ranks = sorted({rank for task in tasks for rank in _ranks_of(task)})
-    racks = np.array(ranks) // keys.hosts_per_tor
+    racks = np.array(ranks, dtype=np.int64) // keys.hosts_per_tor
     positions = placement.of_trace(trace_file.rack_names(trace, keys), racks, fabric, notes)
     tors = dict(zip(ranks, positions[racks].tolist(), strict=True))
-    is_local = trace.src // keys.hosts_per_tor == trace.dst // keys.hosts_per_tor
-    local = trace.size[is_local & (not keys.self_traffic)]
-    if len(local):
+    sends = [task for task in tasks if task.kind == "send"]
+    local = [
+        task.size for task in sends if tors[task.rank] == tors[task.peer] and not keys.self_traffic
+    ]
+    if local:
         notes.append(f"Messages within a rack take no time, and are not flows: {len(local):,}.")
     account = {
-        "trace_flows": len(trace.size),
-        "trace_bytes": int(trace.size.sum()),
+        "trace_flows": len(sends),
+        "trace_bytes": sum(task.size for task in sends),
         "flows_within_rack": len(local),
-        "bytes_within_rack": int(local.sum()),
+        "bytes_within_rack": sum(local),
     }
     return PlacedTasks(tasks, tors, times.packet_bytes, keys.self_traffic, account)
 
@@ -45,12 +47,14 @@ def _ranks_of(task: Task) -> tuple[int, ...]:
     return (task.rank,) if task.kind in ("compute", "receive") else ()
 
 
-def _tasks(trace: Trace, keys: Keys, times: Times) -> list[Task]:
+def _tasks(trace: Trace, keys: Keys, times: Times, notes: list[str]) -> list[Task]:
     if keys.window is not None:
         raise InputError(
             "traffic.window: this trace's flows wait for one another, so a part of it cannot be "
             "cut out; remove the key, and set duration to end the run early"
         )
+    if trace.job is not None:
+        return chakra.tasks_of(trace.job, keys, times, notes)
     with blaming("traffic.trace"):
         require_room(len(trace.operations) or len(trace.src) + len(trace.triggers))
     assert trace.tick is not None

@@ -4,7 +4,7 @@ There are P ranks, and `size` is that of the whole vector. For all-to-all it is 
 rank's buffer, its own block included. Where an operation has a root, that is the first rank.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from types import MappingProxyType
 
 from optinet.errors import InputError, suggest
