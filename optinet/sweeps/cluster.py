@@ -16,7 +16,7 @@ from optinet.errors import InputError
 from optinet.scenario import plugins
 from optinet.scenario.check import Scenario
 from optinet.scenario.read import PLUGIN_KEYS
-from optinet.sweeps.outcome import Outcome, explain, failure, outcome_of, pack
+from optinet.sweeps.outcome import RunRecord, explain, failure, outcome_of, pack
 from optinet.sweeps.workers import DIED, Finished, Runs
 
 CONNECT_SECONDS = 4
@@ -119,9 +119,9 @@ class _Cluster:
             self._ask_scheduler()
             raise
 
-    def _outcome(self, future: Any) -> Outcome:
+    def _outcome(self, future: Any) -> RunRecord:
         try:
-            outcome: Outcome = _within(SILENCE_SECONDS, future.result)
+            outcome: RunRecord = _within(SILENCE_SECONDS, future.result)
         except self._dask.KilledWorker:
             return {"error": DIED}
         except Exception as error:
@@ -156,7 +156,9 @@ def _within(seconds: float, call: Callable[[], Any]) -> Any:
     return answer.result(seconds)
 
 
-def _run_on_copies(packed: bytes, files: Mapping[str, tuple[str, bytes]], version: str) -> Outcome:
+def _run_on_copies(
+    packed: bytes, files: Mapping[str, tuple[str, bytes]], version: str
+) -> RunRecord:
     """On a worker. `files` has the original path and the contents of each key's file."""
     if version != optinet.__version__:
         return {"error": f"a worker has optinet {optinet.__version__}; install {version} there"}

@@ -12,11 +12,11 @@ from optinet.experiment.emulation import run
 from optinet.results.result import FIELDS
 from optinet.scenario.check import Scenario
 
-Outcome = dict[str, Any]
+RunRecord = dict[str, Any]
 """The result's fields and its `notes`, or else only an `error`."""
 
 
-def outcome_of(settings: Mapping[str, Any]) -> Outcome:
+def outcome_of(settings: Mapping[str, Any]) -> RunRecord:
     try:
         result = run(Scenario(settings), progress=False)
     except (Exception, SystemExit) as error:
@@ -36,11 +36,11 @@ def pack(scenario: Scenario) -> bytes:
     return packed
 
 
-def outcome_of_packed(packed: bytes) -> Outcome:
+def outcome_of_packed(packed: bytes) -> RunRecord:
     return outcome_of(pickle.loads(packed))
 
 
-def failure(error: BaseException) -> Outcome:
+def failure(error: BaseException) -> RunRecord:
     return {"error": explain(error)}
 
 

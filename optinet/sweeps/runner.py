@@ -14,8 +14,8 @@ from optinet.results.result import FIELDS
 from optinet.scenario.check import Scenario
 from optinet.sweeps import cluster, workers
 from optinet.sweeps.identity import Namer
-from optinet.sweeps.outcome import Outcome, outcome_of
-from optinet.sweeps.points import Point, refuse_if_all_bad
+from optinet.sweeps.outcome import RunRecord, outcome_of
+from optinet.sweeps.points import Point, refuse_if_all_bad, with_short_names
 from optinet.sweeps.store import Store
 from optinet.validation import Count, checked
 
@@ -53,7 +53,7 @@ class Runner:
         self._errors: Counter[str] = Counter()
         self._unstored = 0
         self.points: list[Point] = []
-        self.outcomes: dict[int, Outcome] = {}
+        self.outcomes: dict[int, RunRecord] = {}
         """What is known so far, by position in `points`."""
         self.reused = 0
 
@@ -75,12 +75,12 @@ class Runner:
                 "whether it changes."
             )
 
-    def run(self, points: Sequence[Point], report_failures: bool = True) -> list[Outcome]:
+    def run(self, points: Sequence[Point], report_failures: bool = True) -> list[RunRecord]:
         """The outcome of each point. Points with one and the same scenario share a run."""
         first = len(self.points)
         pending: dict[Hashable, Scenario] = {}
         rows: dict[Hashable, list[int]] = defaultdict(list)
-        stored: dict[int, Outcome] = {}
+        stored: dict[int, RunRecord] = {}
         for row, point in enumerate(points, first):
             if point.scenario is not None:
                 name = self._namer.name(point.scenario)
@@ -118,7 +118,7 @@ class Runner:
         ]
         frame = pd.DataFrame(rows, columns=[*varied, "seed", *fields, "notes", "error"])
         empty = [name for name in fields if name != "verdict" and frame[name].isna().all()]
-        return frame.astype(dict.fromkeys(empty, float))
+        return with_short_names(frame.astype(dict.fromkeys(empty, float)), points)
 
     def _status(self, seconds: float) -> Status:
         none_has_finished = len(self.outcomes) == self.reused
@@ -152,7 +152,7 @@ class Runner:
             outcome_of({"tors": 3, "duration": 300, "reconfiguration_delay": 5})
         return self._pool.run(runs)
 
-    def _keep(self, name: Hashable, scenario: Scenario, outcome: Outcome) -> None:
+    def _keep(self, name: Hashable, scenario: Scenario, outcome: RunRecord) -> None:
         if self._store and "error" not in outcome:
             # Named again, because a file or an object may have changed while the sweep ran.
             if isinstance(name, str) and self._namer.name(scenario) == name:
@@ -160,7 +160,7 @@ class Runner:
             else:
                 self._unstored += 1
 
-    def _record(self, row: int, outcome: Outcome, report_failure: bool) -> None:
+    def _record(self, row: int, outcome: RunRecord, report_failure: bool) -> None:
         self.outcomes[row] = outcome
         if report_failure and (error := outcome.get("error")):
             self._errors[error] += 1

@@ -22,7 +22,7 @@ from optinet.scenario.check import Scenario
 from optinet.sweeps import migration
 from optinet.sweeps.fingerprint import fingerprint
 from optinet.sweeps.identity import Namer
-from optinet.sweeps.outcome import Outcome
+from optinet.sweeps.outcome import RunRecord
 
 RUNS = "optinet-runs"
 """The subfolder of the runs. It also marks a folder as a sweep's."""
@@ -58,12 +58,12 @@ class Store:
         with self._replacing(self._runs / _VERSION_OF_TABLES) as draft:
             draft.write_text(f"{__version__}\n", encoding="utf-8")
 
-    def load(self, name: str) -> Outcome | None:
+    def load(self, name: str) -> RunRecord | None:
         """None if the run is absent or damaged."""
         entry = _read(self._runs / f"{name}.json")
         return self._from_earlier_releases.get(name) if entry is None else entry["result"]
 
-    def save(self, name: str, scenario: Scenario, outcome: Outcome) -> None:
+    def save(self, name: str, scenario: Scenario, outcome: RunRecord) -> None:
         entry = {
             "format_version": storage.FORMAT_VERSION,
             "version": __version__,
@@ -81,7 +81,7 @@ class Store:
                 storage.write_csv(frame.convert_dtypes(), draft)
 
     @cached_property
-    def _from_earlier_releases(self) -> dict[str | None, Outcome]:
+    def _from_earlier_releases(self) -> dict[str | None, RunRecord]:
         """The runs of earlier releases that are still right, by the names they would get today."""
         namer, found = Namer(), {}
         for entry in filter(None, map(_read, sorted(self._runs.glob("*.json")))):
@@ -141,5 +141,5 @@ def _read(path: Path) -> dict[str, Any] | None:
         return None
 
 
-def _checksum(name: str, outcome: Outcome) -> str | None:
+def _checksum(name: str, outcome: RunRecord) -> str | None:
     return fingerprint((name, json.dumps(outcome)))

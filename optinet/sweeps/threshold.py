@@ -17,7 +17,7 @@ from optinet.scenario.check import Scenario, own_name, require_scenario
 from optinet.sweeps.axes import column
 from optinet.sweeps.bisection import Bisection
 from optinet.sweeps.condition import Condition, Summary
-from optinet.sweeps.outcome import Outcome
+from optinet.sweeps.outcome import RunRecord
 from optinet.sweeps.points import expand
 from optinet.sweeps.runner import Folder, Runner
 from optinet.sweeps.span import Span, Value
@@ -147,7 +147,7 @@ def _replications(
     runner: Runner, scenario: Scenario, key: str, value: Value, seeds: int
 ) -> Iterator[Summary]:
     """The summary of the runs at one value, over more and more seeds."""
-    outcomes: list[Outcome] = []
+    outcomes: list[RunRecord] = []
     for count in (seeds, *(more for more in _MORE_SEEDS if more > seeds)):
         new_seeds = range(scenario.seed + len(outcomes), scenario.seed + count)
         points = expand(scenario, {key: [value]}, new_seeds, fixed={})

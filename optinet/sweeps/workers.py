@@ -12,10 +12,10 @@ import loky
 from optinet.errors import InputError
 from optinet.scenario.check import Scenario
 from optinet.sweeps import lifeline
-from optinet.sweeps.outcome import Outcome, failure, outcome_of, outcome_of_packed, pack
+from optinet.sweeps.outcome import RunRecord, failure, outcome_of, outcome_of_packed, pack
 
 Runs = Mapping[Hashable, Scenario]
-Finished = Generator[tuple[Hashable, Outcome], None, None]
+Finished = Generator[tuple[Hashable, RunRecord], None, None]
 
 DIED = "the worker process died; look for a crash in your own code, or for a lack of memory"
 
@@ -47,7 +47,7 @@ class Pool:
     def run(self, runs: Runs) -> Finished:
         self._workers += [_Worker() for _ in range(len(self._workers), min(self._size, len(runs)))]
         waiting, idle = deque(runs.items()), deque(self._workers)
-        busy: dict[Future[Outcome], tuple[Hashable, _Worker]] = {}
+        busy: dict[Future[RunRecord], tuple[Hashable, _Worker]] = {}
         while waiting or busy:
             while waiting and idle:
                 name, scenario = waiting.popleft()
@@ -77,7 +77,7 @@ class _Worker:
         self._pool: Any = None
         self._is_new = True
 
-    def start(self, packed: bytes) -> Future[Outcome]:
+    def start(self, packed: bytes) -> Future[RunRecord]:
         self._is_new = self._pool is None
         self._pool = self._pool or loky.ProcessPoolExecutor(
             max_workers=1,
@@ -85,14 +85,14 @@ class _Worker:
             initargs=(os.getpid(),),
             env=dict.fromkeys(_THREAD_COUNTS, "1"),
         )
-        future: Future[Outcome] = Future()
+        future: Future[RunRecord] = Future()
         try:
             future = self._pool.submit(outcome_of_packed, packed)
         except loky.BrokenProcessPool as error:
             future.set_exception(error)
         return future
 
-    def finish(self, future: Future[Outcome]) -> Outcome | None:
+    def finish(self, future: Future[RunRecord]) -> RunRecord | None:
         """None if the run must start again, because the process may have died before it began."""
         error = future.exception()
         if isinstance(error, loky.BrokenProcessPool):

@@ -21,6 +21,11 @@ SMALL = Scenario(tors=4, duration=20_000, reconfiguration_delay=5)
 POINT = {"verdict": "steady", "slot_us": 0.12, "backlog": 9, "backlog_ci95": math.nan}
 POINT |= {"mean_queue": 50, "mean_queue_ci95": 2, "dropped": 0, "dropped_ci95": 0}
 POINT |= {"mean_delay_slots": 100, "mean_delay_slots_ci95": 0}
+TIMES = ("p99_fct_slots", "short_median_fct_slots", "trace_mean_fct_slots", "mean_cct_slots")
+POINT |= {
+    name + end: 0 if end else 70 for name in (*TIMES, "mean_slowdown") for end in ("", "_ci95")
+}
+FULL, FILLING = ({"verdict": "unstable", "dropped": dropped} for dropped in (500, 2))
 
 
 @pytest.mark.parametrize(
@@ -40,6 +45,25 @@ POINT |= {"mean_delay_slots": 100, "mean_delay_slots_ci95": 0}
         ("mean_delay_slots <= 12 µs", {}, "holds"),
         ("mean_delay_slots < 0.012ms", {}, "fails"),
         ("mean_delay_slots < 5", {"mean_delay_slots": math.nan}, "unmeasured"),
+        ("mean_queue < 100", FULL, "holds"),
+        ("mean_delay_slots > 200", FULL, "fails"),
+        ("mean_queue < 100", FILLING, "growing"),
+        ("mean_queue < 10", FILLING, "fails"),
+        ("mean_queue < 100", FILLING | {"ceilings": {"mean_queue": 80}}, "holds"),
+        ("mean_queue < 100", {"verdict": "unstable", "ceilings": {"mean_queue": 80}}, "holds"),
+        ("mean_cct_slots < 100", {"verdict": "unstable"}, "fails"),
+        ("short_median_fct_slots < 100", {"verdict": "unstable"}, "growing"),
+        ("trace_mean_fct_slots < 100", {"verdict": "unstable", "finite": ("trace",)}, "holds"),
+        ("p99_fct_slots < 100", {"fct_is_lower_bound": True}, "unfinished"),
+        ("p99_fct_slots > 100", {"fct_is_lower_bound": True}, "unfinished"),
+        ("p99_fct_slots == 70", {"fct_is_lower_bound": True}, "unfinished"),
+        ("p99_fct_slots < 60", {"fct_is_lower_bound": True}, "fails"),
+        ("p99_fct_slots >= 60", {"fct_is_lower_bound": True}, "holds"),
+        ("mean_slowdown < 100", {"fct_is_lower_bound": True}, "unfinished"),
+        ("mean_cct_slots < 100", {"cct_is_lower_bound": True}, "unfinished"),
+        ("trace_mean_fct_slots < 100", {"trace_fct_is_lower_bound": True}, "unfinished"),
+        ("short_median_fct_slots < 100", {"short_fct_is_lower_bound": True}, "unfinished"),
+        ("short_median_fct_slots < 100", {"fct_is_lower_bound": True}, "holds"),
     ],
 )
 def test_a_condition_is_decided_only_by_clear_evidence(text, changes, answer):
@@ -168,3 +192,22 @@ def test_bad_input_is_refused_with_its_fix(vary, condition, message):
     line = ["search", "--set=tors=4", "--set=duration=99", "--jobs=1"]
     with pytest.raises(InputError, match=message):
         app([*line, "--vary", vary, "--while", condition], standalone_mode=False)
+
+
+def test_a_queue_never_passes_its_limit():
+    scenario = SMALL.replace(queue_limit=5, duration=4000)
+    found = search(scenario, "load", 0.05, 0.9, "mean_queue < 10", jobs=1)
+    assert (found.holds, found.fails) == (0.9, None)
+    assert "unstable" in list(found.runs["verdict"])
+    assert list(found.runs["load"]) == [0.05, 0.9]
+
+
+def test_a_lower_bound_decides_nothing_until_the_flows_are_drained():
+    """Each message has 1,000 packets, and takes Δr slots more."""
+    scenario = Scenario(tors=4, collective="pairwise-alltoall", size="6 MB", duration=200)
+    question = "reconfiguration_delay", 10, 50, "mean_fct_slots < 1020"
+    found = search(scenario, *question, jobs=1, tolerance=0.5)
+    assert (found.holds, found.fails) == (None, None)
+    assert "drain = true" in found.notes[0]
+    found = search(scenario.replace(drain=True), *question, jobs=1)
+    assert (found.holds, found.fails) == (19, 20)

@@ -45,7 +45,10 @@ def runs(monkeypatch):
 def test_each_row_is_the_run_of_its_point_in_grid_order():
     frame = here({"policy": ["amw", "maxweight"], **LOADS}, TINY.replace(seed=7), seeds=2)
     assert list(frame.columns[:3]) == ["policy.name", "traffic.load", "seed"]
-    assert list(frame) == ["policy.name", "traffic.load", "seed", *FIELDS, "notes", "error"]
+    assert list(frame)[3:] == [*FIELDS, "notes", "error", "policy", "load"]
+    for table in frame, summarise(frame):
+        assert table["load"].equals(table["traffic.load"])
+        assert table["policy"].equals(table["policy.name"])
     assert frame.iloc[:3, :3].to_numpy().tolist() == [
         ["amw", 0.2, 7],
         ["amw", 0.2, 8],
@@ -290,7 +293,7 @@ def test_a_lower_bound_is_marked_in_every_table(tmp_path):
     frame.loc[0, "fct_is_lower_bound"] = False  # One marked seed is enough.
     for summary in (
         summarise(frame),
-        summarise(frame.drop(columns="fct_is_lower_bound")),
+        summarise(frame.drop(columns=list(frame.filter(like="_is_lower_bound")))),
         summarise(load_sweep(tmp_path)),
         pd.read_csv(tmp_path / "summary.csv"),
     ):
