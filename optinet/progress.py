@@ -107,7 +107,3 @@ def _screen() -> TextIO | None:
     if ipython and hasattr(ipython.get_ipython(), "kernel"):
         return sys.stdout  # A notebook paints standard error red.
     return sys.stderr if sys.stderr and sys.stderr.isatty() else None
-
-
-def bar(done: float, total: float) -> str:
-    return f"{done / total:.0%}"

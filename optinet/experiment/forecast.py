@@ -44,8 +44,10 @@ def running(
     def status(seconds: float) -> Status:
         if notice := forecast.notice(seconds, slot := int(env.now)):
             progress.say(notice)
-        text = "slots" if end else f"Running until the answer is known: {slot:,} slots"
-        return Status(text, slot, end)
+        if end and slot <= end:
+            return Status("slots", slot, end)
+        goal = "the flows have finished" if end else "the answer is known"
+        return Status(f"Running until {goal}: {slot:,} slots")
 
     progress: Progress = Progress(status, wanted)
     return progress
