@@ -1,7 +1,7 @@
 """Which column of a table is which: by the user's `columns`, or else by the file's header."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -32,6 +32,7 @@ _TWINS = re.compile(
     r"(?P<s>\w*)(?:1 (?P=s)2|0 (?P=s)1|a (?P=s)[bz]|i (?P=s)j|u (?P=s)v|x (?P=s)y)"
     r"|s [td]|o d|row col(?:umn)?|tail head|start end|in out|input output"
 )
+_TITLE_WORDS = re.compile(r"(?i)\b(?:matrix|list|topology|graph|fabric|network|the|of|for|my)\b|=")
 _ID = re.compile(r"(?:\w+_)?(?:id|index|label|name)|")
 
 
@@ -47,6 +48,11 @@ class Header:
     @cached_property
     def names(self) -> list[str]:
         return [column_name(cell) for cell in self.cells]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a row of the table, and not a comment."""
+        return any(row.line == self.line for row in self.table.head)
 
     def find(self, patterns: Sequence[str]) -> int | None:
         """The column with the surest of these spellings, if there is one."""
@@ -110,39 +116,17 @@ def given_header(table: Table, columns: Columns, kind: str, numeric: Sequence[st
     must hold numbers.
     """
     cells = field_names(columns)
-    names = [column_name(cell) for cell in cells]
-    numbers = [at for pattern in numeric for at in places(names, [pattern])]
-    last_named = max(at for at, name in enumerate(names) if name)
-
-    def fitting(table: Table, line: int, text: str) -> list[str]:
-        with suppress(InputError):  # Under a wrong separator, a quote may be left open.
-            found = table.split(line, text)
-            # Only with a separator can a row leave its last, unused cells empty.
-            is_padded = table.separator != " " and text.count(table.separator) >= len(cells) - 1
-            if cells[-1] == "...":
-                is_wide = len(found) >= len(cells) - 1
-            else:
-                is_wide = len(found) == len(cells) or (is_padded and len(found) < len(cells))
-            has_numbers = all(
-                at < len(found) and is_number(found[at].rstrip("% ")) for at in numbers
-            )
-            if is_wide and has_numbers and len(found) > min(last_named, 1):
-                return found
-        return []
-
+    numbers = [at for each in numeric for at in places([*map(column_name, cells)], [each])]
     sample = [*islice(table.lines(), 200), *Table(table.path, table.text[-20_000:], " ").lines()]
 
     def merit(table: Table) -> tuple[int, int, int]:
         """Of two splits that fit, the right one gives more numbers, and names that recur."""
-        rows = [row for line in sample if (row := fitting(table, *line))]
-        found = [cell for row in rows for cell in row[: len(cells)]]
+        rows = list(_fitting(table, sample, cells, numbers))
+        found = [cell for row in rows for cell in row.cells[: len(cells)]]
         return len(rows), sum(map(is_number, found)), -len(set(found))
 
     table = max(map(table.split_by, dict.fromkeys([table.separator, *"\t,; |"])), key=merit)
-    rows = (
-        Row(line, found) for line, text in table.lines() if (found := fitting(table, line, text))
-    )
-    head = list(islice(rows, HEAD_ROWS))
+    head = list(islice(_fitting(table, table.lines(), cells, numbers), HEAD_ROWS))
     if not head:
         with showing_rows(table, kind):
             problem = f"no line fits the columns {quoted(' '.join(cells))}"
@@ -152,6 +136,26 @@ def given_header(table: Table, columns: Columns, kind: str, numeric: Sequence[st
         names_endpoints(first.cells) or (bool(below) and all(map(_has_digits, below)))
     )
     return Header(table, first.line - (not has_header), cells, is_given=True)
+
+
+def _fitting(
+    table: Table, lines: Iterable[tuple[int, str]], names: list[str], numbers: list[int]
+) -> Iterator[Row]:
+    """The `lines` that have a field for each of the `names`, and `numbers` in those places."""
+    width = len(names) - (names[-1] == "...")
+    for line, text in lines:
+        try:
+            cells = table.split(line, text)
+        except InputError:  # Under a wrong separator, a quote may be left open.
+            continue
+        # Only with a separator can a row leave its last cells empty.
+        is_padded = table.separator != " " and text.count(table.separator) >= width - 1
+        is_wide = len(cells) >= (min(width, 2) if is_padded else width)
+        has_numbers = all(is_number("".join(cells[at : at + 1]).rstrip("% ")) for at in numbers)
+        # A row with one bad cell is data all the same, and must be refused rather than skipped.
+        is_damaged = len(cells) >= max(width - 1, 3) and Row(line, cells).is_numeric
+        if is_wide and (len(cells) <= width or width < len(names)) and (has_numbers or is_damaged):
+            yield Row(line, cells)
 
 
 def named_header(table: Table) -> Header | None:
@@ -174,7 +178,7 @@ def other_header(table: Table, order_matters: bool) -> Header | None:
     for row, below in _possible_headers(table):
         if not below or not _is_apart(row, below):
             continue
-        header, is_plain = Header(table, row.line, row.cells), row in table.head
+        header = Header(table, row.line, row.cells)
         names, fits = header.names, len(row.cells) == len(below[0].cells)
         if names[:2] in (
             ["u", "v"],
@@ -191,7 +195,7 @@ def other_header(table: Table, order_matters: bool) -> Header | None:
             continue
         if fits and _twins(names) is not None:
             return header
-        if is_plain and _is_header(header, fits):
+        if header.is_plain and _is_header(header, fits, order_matters):
             has_ends_first = not any(_ID.fullmatch(n) or MEASURES.match(n) for n in names[:2])
             if (
                 fits
@@ -200,9 +204,8 @@ def other_header(table: Table, order_matters: bool) -> Header | None:
                 and all(map(MEASURES.search, names[2:]))
             ):
                 return header
-            raise header.error(
-                f"{header} does not say which column is which; name them src and dst"
-            )
+            fix = "name its ends src and dst, or start it with # if it is a title"
+            raise header.error(f"{header} does not say which column is which; {fix}")
     return None
 
 
@@ -234,32 +237,32 @@ def _possible_headers(table: Table) -> Iterator[tuple[Row, list[Row]]]:
     """
     plain, headings = {row.line: row for row in table.head}, table.headings()[-2 * HEAD_ROWS :]
     rows = {row.line: row for row in headings} | plain
-    lines = sorted(rows)
-    for line, following in zip(lines, [*lines[1:], 0], strict=True):
+    for line, following in pairwise([*sorted(rows), 0]):
         row, below = rows[line], [other for other in table.head if other.line > line]
-        if line in plain and _has_digits(row) and row.is_numeric:
+        if line in plain and row.is_numeric:
             return
         if line in plain:
             yield row, below
         elif following in plain:
             cells = row.cells[row.cells[0].endswith(":") :]
-            if len(cells) == len(below[0].cells):
+            first = [column_name(cell) for cell in cells[:1]]
+            is_prose = places(first, ["links?|edges?|flows?|demands?|traffic|all|each"])
+            if len(cells) == len(below[0].cells) and not is_prose:
                 yield Row(line, cells), below
 
 
-def _is_header(header: Header, fits: bool) -> bool:
+def _is_header(header: Header, fits: bool, order_matters: bool) -> bool:
     """Whether words above the rows of numbers are a header, and not a title."""
-    names, cells = header.names, header.cells
+    names, cells, text = header.names, header.cells, " ".join(header.cells)
     if not fits:
         is_reversed = places(names, TARGET) < places(names, SOURCE)
-        return names_endpoints(cells) and (is_reversed or bool(MEASURES.match(names[-1])))
-    if len(cells) < 3 or header.table.separator in ",;":
+        has_measure = not order_matters and bool(MEASURES.match(names[-1]))
+        return names_endpoints(cells) and (is_reversed or has_measure)
+    if len(cells) < 3 or header.table.separator in ",;" or "_" in text:
         return len(cells) > 2
-    is_sentence = cells[0].istitle() and all(
-        cell.islower() and cell.isalpha() for cell in cells[1:]
-    )
-    is_technical = any("_" in name for name in names) or places(names, SOURCE + TARGET)
-    return bool(is_technical or MEASURES.match(names[-1])) and not is_sentence
+    if _TITLE_WORDS.search(text) or (cells[0].istitle() and text[1:].islower()):
+        return False
+    return text.islower() or bool(places(names, SOURCE + TARGET) or MEASURES.match(names[-1]))
 
 
 def _twins(names: list[str]) -> int | None:
@@ -272,7 +275,7 @@ def _has_digits(row: Row) -> bool:
     return any(is_number(cell) or cell.replace(".", "").isdecimal() for cell in row.cells[:100])
 
 
-def _is_apart(row: Row, below: Iterator[Row] | list[Row]) -> bool:
+def _is_apart(row: Row, below: Iterable[Row]) -> bool:
     """Whether `row` is unlike data: it has no numbers, and its names are no nodes of later rows."""
     words = set(filter(None, row.cells[:2]))
     is_data = _has_digits(row) or "{" in "".join(row.cells)

@@ -106,7 +106,8 @@ def _parse(
         sizes, shares = shares, sizes
         notes.append("The first column is read as the share, and the last as the size.")
     adds_up = _whole(shares.sum()) and not _whole(shares[-1])
-    has_own_shares = _OWN_SHARE.search(share_name) or adds_up
+    rises_to_one = shares[0] < shares[-1] == 1 and bool((np.diff(shares) >= 0).all())
+    has_own_shares = adds_up or (_OWN_SHARE.search(share_name) and not rises_to_one)
     if has_own_shares and not _CUMULATIVE.search(share_name) and shares.any():
         notes.append("Each row is read as a size and that size's own share of the flows.")
         order, default = np.argsort(sizes, kind="stable"), "steps"
@@ -170,7 +171,9 @@ def distribution_reading(table: Table) -> Candidate | None:
     if not rows or len(rows[-1].cells) > 3:
         return None
     reading = Candidate("flow-sizes", "a distribution of flow sizes")
-    if any(_SHARE_IN_HEADER.search(cell) for row in table.headings()[-1:] for cell in row.cells):
+    cells = [cell.lower() for row in table.headings()[-1:] for cell in row.cells]
+    has_counts = len(cells) == 2 and places(cells, _SIZE) and places(cells, _SHARE)
+    if has_counts or any(map(_SHARE_IN_HEADER.search, cells)):
         return reading.given(Strength.STATED, "its header names the shares")
     last = _numbers_of(deque(table.rows(), maxlen=1)[0])
     for column in (-1, 0):

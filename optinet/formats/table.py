@@ -34,7 +34,7 @@ _COMMENT = re.compile(rf'^\s*(?:"?{_HASH}|//|%|"?sep=.\W*$).*|\s{_HASH}(?!\d).*'
 _QUOTED_OR_BRACED = re.compile(r'"[^"]*"|\{.*')
 _XML = re.compile(r"\s*<(?:[?!]|\w(?s:.*)(?:</|/>))")
 # A table as Python, NumPy or JSON prints it, with each row in brackets.
-_NESTED_LIST = re.compile(r"(?:\s|#.*)*+\[[\s\[]*\[\s*[\d.]")
+_NESTED_LIST = re.compile(r"(?:\s|#.*)*+\[[\s\[]*[-+\d.eE]+[\s,]+[\d.]")
 _LIST = re.compile(r"\[[\s\[]*+([^\[\]]*+)\][\s,\]]*")
 
 

@@ -22,6 +22,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)["']""")
+_DOT_IN_LATIN_1 = re.compile(rb'(?i)charset\s*=\s*"?(?:latin-?1|iso-8859-1)\b')
 # Windows's code pages, in order of preference among those that fit equally well.
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "gb18030", "cp932", "cp949", "big5"]
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
@@ -80,6 +81,8 @@ def code_page(data: bytes) -> str | None:
     with suppress(UnicodeDecodeError):
         data.decode()
         return None
+    if _DOT_IN_LATIN_1.search(data[:4096]):
+        return "latin-1"
     # Mostly valid UTF-8 is a damaged file, which `decode` refuses with its line.
     text = data.decode(errors="replace")
     if len(re.findall(r"[^\x00-\x7f\ufffd]", text[: 2**20])) > text.count("\ufffd"):

@@ -166,3 +166,45 @@ def test_evidence_of_one_way_links(tmp_path, text):
 )
 def test_faults_in_other_simulators_formats(tmp_path, text, expected):
     assert expected in refusal(read_graph, write(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("strict graph { a -- b [circuits=4]; edge [circuits=2]; b -- a }", [("a", "b", 4)]),
+        ("graph { a -- b [key=1]; b -- a [key=1, circuits=3] }", [("a", "b", 3)]),
+        ("graph { a, b -- c [circuits=2; color=red] }", [("a", "c", 2), ("b", "c", 2)]),
+        ("graph { subgraph s { edge [circuits=5] } subgraph s { a -- b } }", [("a", "b", 5)]),
+        ('graph { "a" + "b" -- c:p:n [circuits=""][label=<<b>x</b>>] }', [("ab", "c", None)]),
+    ],
+)
+def test_dot_is_read_as_graphviz_reads_it(tmp_path, text, expected):
+    assert links(read_graph(write(tmp_path, text)).graph) == expected
+
+
+def test_gmls_exponents(tmp_path):
+    text = "graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 circuits 1e+02 w -1e-3 ] ]"
+    assert read_graph(write(tmp_path, text)).graph[0][1] == {"circuits": 100, "w": -0.001}
+
+
+@pytest.mark.parametrize(("encoding", "name"), [("Shift_JIS", "東京"), ("ISO-8859-2", "Łódź")])
+def test_graphml_with_its_own_encoding_an_unnamed_key_and_padding(tmp_path, encoding, name):
+    text = (
+        f'<?xml version="1.0" encoding="{encoding}"?><graphml>'
+        f'<key id="tor" for="node" attr.type="boolean"/><graph><node id="{name}">'
+        f'<data key="tor">\n true </data></node><node id="b"/><edge source="{name}" target="b"/>'
+        "</graph></graphml>"
+    )
+    graph = read_graph(write(tmp_path, text.encode(encoding))).graph
+    assert dict(graph.nodes(data="tor")) == {name: True, "b": None}
+
+
+@pytest.mark.parametrize("top", ["", "from to Waves\n"])
+def test_any_attribute_can_count_the_circuits_of_each_direction(tmp_path, top):
+    graph = read_graph(write(tmp_path, f"{top}a b 1\nb a 2"), circuits="waves").graph
+    assert list(graph.edges(data="waves")) == [("a", "b", 1), ("b", "a", 2)]
+
+
+@pytest.mark.parametrize("text", ["alpha b\nb ALPHA", "graph { alpha -- b -- ALPHA }"])
+def test_names_that_differ_only_in_case_get_a_note(tmp_path, text):
+    assert "'alpha' and 'ALPHA'" in " ".join(read_graph(write(tmp_path, text)).notes)

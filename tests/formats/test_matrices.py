@@ -145,3 +145,20 @@ def test_a_series_is_read_rightly_or_refused(
     # Only a filled diagonal can leave a doubt.
     with suppress(InputError) if has_diagonal else nullcontext():
         assert np.array_equal(read_matrices(path).rates, rates)
+
+
+def test_hidden_sheets_and_formulas_in_a_workbook(tmp_path):
+    import openpyxl
+
+    book, path = openpyxl.Workbook(), tmp_path / "book.xlsx"
+    hidden = book.create_sheet("old")
+    hidden.sheet_state = "hidden"
+    for row in ([0, 1], [2, 0]):
+        book.active.append(row)
+        hidden.append([*row, "=1+1"])
+    book.active["D1"].number_format = "0.0"  # An empty cell that the file lists is no formula.
+    book.save(path)
+    assert read_matrices(path).rates[0].tolist() == [[0, 1], [2, 0]]
+    book.active["B2"] = "=A1"
+    book.save(path)
+    assert "cell B2 is a formula" in refusal(read_matrices, path)

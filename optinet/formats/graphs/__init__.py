@@ -81,7 +81,7 @@ def read_graph(
     table, header = as_table(source, MAX_GRAPH_BYTES), None
     if columns is not None:
         SETTING.allows_columns(format, *_EDGE_LISTS)
-        header = given_header(edge_list.with_whole_tuples(table), columns, "fabric", ["circuits"])
+        header = given_header(edge_list.with_whole_tuples(table), columns, "fabric")
         reading = named_by_user(format or "edge-list", "a list of links")
     elif format:
         reading = SETTING.chose(format, f"the format {format}")

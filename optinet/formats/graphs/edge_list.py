@@ -11,7 +11,7 @@ from optinet.errors import InputError
 from optinet.formats.columns import MEASURES, Header, named_header, other_header
 from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.graphs.parsed import SETTING, Link, Parsed
-from optinet.formats.labels import column_name, is_numbered
+from optinet.formats.labels import TIME_WORDS, column_name, is_numbered
 from optinet.formats.numerals import is_number
 from optinet.formats.table import Row, Table, skipped_titles
 from optinet.formats.text import quoted
@@ -27,7 +27,8 @@ _COUNT = r"\b{}s?(?:_num)?\s*[:=]\s*(\d{{1,9}})\b"
 
 def reading(table: Table) -> Candidate:
     found = Candidate("edge-list", "a list of links")
-    if header := named_header(table) or _two_node_header(table):
+    header = named_header(table) or _two_node_header(table)
+    if header and (header.is_plain or not any(map(TIME_WORDS.search, header.names))):
         return found.given(Strength.STATED, f"line {header.line} names the ends of a link")
     if any(row.cells[-1].endswith("}") for row in table.head):
         return found.given(Strength.STATED, "its lines end in attributes, as networkx writes them")
@@ -150,9 +151,8 @@ def _check_are_links(table: Table, rows: list[Row]) -> None:
     for line, cells in rows:
         if marks := [cell for cell in cells[:2] if not cell.strip("=:->")]:
             raise table.error(f"{quoted(marks[0])} is not a node; write a link as `a b`", line)
-    are_settings = not any(is_number(row.cells[0]) for row in rows) and (
-        2 * sum(is_numbered(row.cells[1]) for row in rows) > len(rows)
-    )
+    settings = [re.fullmatch(r"\D{2,}", cells[0]) and is_numbered(cells[1]) for _, cells in rows]
+    are_settings = 2 * sum(map(bool, settings)) >= len(rows) > 0
     if are_settings and not nx.is_connected(nx.from_edgelist((c[0], c[1]) for _, c in rows)):
         problem = "these lines look like settings with their values, and not like links"
         raise table.error(f"{problem}; list the fabric's links, one on each line", rows[0].line)
@@ -160,7 +160,7 @@ def _check_are_links(table: Table, rows: list[Row]) -> None:
 
 def _header(table: Table, circuits: str) -> Header | None:
     header = named_header(table) or other_header(table, order_matters=False)
-    if header is None or any(row.line == header.line for row in table.head):
+    if header is None or header.is_plain:
         return header
     # A comment such as `# u v data` or `# from to count` describes the usual layout.
     is_usual = header.ends() == (0, 1) and len(header.cells) == 3

@@ -3,7 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from optinet.formats.columns import named_header
 from optinet.formats.evidence import Candidate, Strength
+from optinet.formats.labels import TIME_WORDS
 from optinet.formats.numerals import as_float
 from optinet.formats.table import Row, Table, skipped_titles
 from optinet.formats.text import suffix
@@ -46,8 +48,11 @@ def _rises(column: NDArray[np.float64]) -> bool:
 
 
 def parse(table: Table, time_unit: str | None) -> Trace:
-    flows = Flows(table, time_unit or "ns")
+    header = named_header(table)
+    if header and (header.ends() != (0, 1) or TIME_WORDS.search("".join(header.names[2:3]))):
+        raise header.error(f"{header} does not fit opera-sim's {_LAYOUT}; name the columns")
     first_line = table.numeric_head[0].line if table.numeric_head else 1
+    flows = Flows(table, time_unit or "ns")
     for row in table.rows(after=first_line - 1):
         if len(row.cells) != 4:
             raise table.wrong_width(row, _LAYOUT)

@@ -35,7 +35,8 @@ _TIME_UNITS = {
     "slots": "slots?",
 }
 _WHEN = (
-    "(?:flow_?)?(?:(?:start|arrival|begin|release|send)(?:_?time(?:stamp)?)?|time(?:_?stamp)?|ts|t)"
+    "(?:flow_?)?(?:(?:t_?|time_?)?(?:start|arrival|begin|release|send)(?:_?time(?:stamp)?)?"
+    "|time(?:_?stamp)?|ts|t)"
 )
 _TIMED = rf"{_WHEN}_?(?:in_)?({'|'.join(_TIME_UNITS.values())})"
 # Each column's spellings, the surest first.
