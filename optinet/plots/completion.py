@@ -16,6 +16,7 @@ from optinet.results.flows import by_size_class
 from optinet.results.result import Result
 
 _COLUMNS = ("slowdown", "fct_slots")
+_MOST_NAMES = 8
 _REFERENCE_GREY = "#555555"
 
 
@@ -90,7 +91,8 @@ def coflows(result: Results, *, unit: Unit = None, ax: Axes | None = None) -> Ax
     """Draw each coflow's completion time against its size.
 
     A coflow is a group of flows that counts as complete only when all of them are. `result` is one
-    result, or a dict of {label: result} to compare several.
+    result, or a dict of {label: result} to compare several. One result's coflows are told apart
+    by their names, if they have any.
     """
     runs = labelled(result)
     if any(run.coflows.empty for run in runs.values()):
@@ -103,6 +105,8 @@ def coflows(result: Results, *, unit: Unit = None, ax: Axes | None = None) -> Ax
     if np.isnan(longest):
         return style.say(ax, "every coflow lost packets")
     tables = {label: run.coflows for label, run in runs.items()}
+    if is_named := len(runs) == 1 and all("name" in table for table in tables.values()):
+        tables = {label: table.assign(source=_main_names(table)) for label, table in tables.items()}
     for index, (label, table, slot_us) in enumerate(_by_source(runs, tables)):
         colour, done = style.colour(index), table["finished"] | table["lost"]
         x, y = table["bytes"], table["cct_slots"] * scale.per_slot(slot_us)
@@ -115,8 +119,17 @@ def coflows(result: Results, *, unit: Unit = None, ax: Axes | None = None) -> Ax
     ax.xaxis.set_major_formatter(EngFormatter("B"))
     ax.xaxis.set_minor_formatter("")
     style.number_plainly(ax.yaxis)
-    style.legend(ax)
+    style.legend(ax, beside=is_named)
     return ax
+
+
+def _main_names(coflows: pd.DataFrame) -> "pd.Series[str]":
+    """The names that take the most time, with "others" for those that a legend has no room for."""
+    names = coflows["name"].where(coflows["name"] != "", coflows["source"])
+    names = names.map(lambda name: name if len(name) <= 30 else f"{name[:29]}…")
+    times = coflows["cct_slots"].groupby(names).sum()
+    shown = times.nlargest(_MOST_NAMES - (len(times) > _MOST_NAMES)).index
+    return names.where(names.isin(shown), "others").map(style.literal)
 
 
 def _by_source(

@@ -95,6 +95,7 @@ def coflows(flows: Columns) -> dict[str, NDArray[Any]]:
         "cct_slots": of_each(np.maximum, flows["start_slot"] + flows["fct_slots"]) - start,
         "source": flows["source"][rows[firsts]],
         "lost": of_each(np.logical_or, flows["lost"]),
+        **({"name": flows["name"][rows[firsts]]} if "name" in flows else {}),
     }
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 import optinet
 from optinet.errors import InputError, suggest
-from optinet.results import display, storage
+from optinet.results import display, perfetto, storage
 from optinet.results.steady_state import Verdict
 from optinet.units import Clock
 
@@ -42,6 +42,7 @@ ACTIVITIES = ("sending", "dark", "waiting", "computing", "idle")
 _OPTIONAL_COLUMNS = {
     "time_split": ["tor", *ACTIVITIES],
     "timeline": ["tor", "start_slot", "slots", "activity"],
+    "computations": ["tor", "rank", "processor", "start_slot", "slots", "name"],
 }
 
 Table = Mapping[str, NDArray[Any]]
@@ -184,6 +185,11 @@ class Result:
         return self._frame("timeline")
 
     @cached_property
+    def computations(self) -> "pd.DataFrame":
+        """A row for each computation of a workload, with its rank, its time and its name."""
+        return self._frame("computations")
+
+    @cached_property
     def coflows(self) -> "pd.DataFrame":
         """A row for each coflow, with its completion time."""
         from optinet.results.flows import coflows
@@ -214,6 +220,13 @@ class Result:
             summaries = ("flows_by_size", "flows_by_source", "coflows")
             frames |= {name: getattr(self, name) for name in summaries}
         storage.write(folder, self.to_dict(), frames)
+
+    def save_timeline(self, path: str | PathLike[str]) -> None:
+        """Write the run over time as a new JSON file, which https://ui.perfetto.dev opens.
+
+        It has the reports, orders and darkness, and each ToR's flows, computations and activities.
+        """
+        perfetto.write(self, path)
 
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> "Result":

@@ -19,14 +19,14 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 TABLES = ("series", "log", "delays", "voqs", "links", "flows")
-OPTIONAL_TABLES = ("timeline", "time_split")
+OPTIONAL_TABLES = ("timeline", "time_split", "computations")
 """Only some runs have these, and none that optinet 1.0.0 saved."""
 TOR_COLUMNS = ("src", "dst", "tor")
 _NODE_COLUMNS = ("from", "to")
 _COLUMN_TYPES = {
     **dict.fromkeys(("finished", "coflow_started", "lost"), bool),
     **dict.fromkeys(("slowdown", "use"), float),
-    **dict.fromkeys((*_NODE_COLUMNS, "source", "activity"), object),
+    **dict.fromkeys((*_NODE_COLUMNS, "source", "activity", "name"), object),
 }
 """A table without rows does not show its types. The other columns hold whole numbers."""
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
@@ -165,7 +165,7 @@ def _is_draft(path: Path) -> bool:
 
 
 def _read_table(path: Path, names: list[int | str]) -> dict[str, Any]:
-    frame = read_csv(path, (*TOR_COLUMNS, *_NODE_COLUMNS))
+    frame = read_csv(path, (*TOR_COLUMNS, *_NODE_COLUMNS, "name"))
     number_of = {str(name): number for number, name in enumerate(names)}
     for column in frame.columns.intersection([*TOR_COLUMNS]):
         frame[column] = frame[column].map(number_of.__getitem__).astype(int)
