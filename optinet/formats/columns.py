@@ -131,6 +131,8 @@ def given_header(table: Table, columns: Columns, kind: str, numeric: Sequence[st
         with showing_rows(table, kind):
             problem = f"no line fits the columns {quoted(' '.join(cells))}"
             raise table.error(f"{problem}; give each field of a line a name or a -")
+    if table.has_header:
+        return Header(table, 1, cells, is_given=True)
     first, *below = head
     has_header = _is_apart(first, below) and (
         names_endpoints(first.cells) or (bool(below) and all(map(_has_digits, below)))
@@ -161,12 +163,12 @@ def _fitting(
 def named_header(table: Table) -> Header | None:
     """The row that names a source and a destination, if there is one."""
     for row, below in _possible_headers(table):
-        if names_endpoints(row.cells) and _is_apart(row, below):
+        if names_endpoints(row.cells) and (table.has_header or _is_apart(row, below)):
             width = len(below[0].cells) if below else 0
             # Words such as "Traffic from A to B" are a title, unless they match the rows below.
             is_header = width == len(row.cells) or (
                 width <= max(len(row.cells), 3)
-                and (table.separator in ",;" or names_endpoints(row.cells[:2]))
+                and (table.separator in ",;" or table.has_header or names_endpoints(row.cells[:2]))
             )
             if is_header:
                 return Header(table, row.line, row.cells)
@@ -175,6 +177,11 @@ def named_header(table: Table) -> Header | None:
 
 def other_header(table: Table, order_matters: bool) -> Header | None:
     """A header with other words for the ends of a pair. One that cannot be obeyed is refused."""
+    if table.has_header:
+        header = Header(table, *table.head[0])
+        if _twins(header.names) is None and (order_matters or not _has_ends_first(header.names)):
+            raise header.error(f"{header} does not say which column is which; name src and dst")
+        return header
     for row, below in _possible_headers(table):
         if not below or not _is_apart(row, below):
             continue
@@ -196,13 +203,8 @@ def other_header(table: Table, order_matters: bool) -> Header | None:
         if fits and _twins(names) is not None:
             return header
         if header.is_plain and _is_header(header, fits, order_matters):
-            has_ends_first = not any(_ID.fullmatch(n) or MEASURES.match(n) for n in names[:2])
-            if (
-                fits
-                and has_ends_first
-                and not order_matters
-                and all(map(MEASURES.search, names[2:]))
-            ):
+            has_measures = fits and all(map(MEASURES.search, names[2:]))
+            if has_measures and _has_ends_first(names) and not order_matters:
                 return header
             fix = "name its ends src and dst, or start it with # if it is a title"
             raise header.error(f"{header} does not say which column is which; {fix}")
@@ -239,7 +241,7 @@ def _possible_headers(table: Table) -> Iterator[tuple[Row, list[Row]]]:
     rows = {row.line: row for row in headings} | plain
     for line, following in pairwise([*sorted(rows), 0]):
         row, below = rows[line], [other for other in table.head if other.line > line]
-        if line in plain and row.is_numeric:
+        if line in plain and (row.is_numeric or (line > 1 and not table.is_file)):
             return
         if line in plain:
             yield row, below
@@ -263,6 +265,10 @@ def _is_header(header: Header, fits: bool, order_matters: bool) -> bool:
     if _TITLE_WORDS.search(text) or (cells[0].istitle() and text[1:].islower()):
         return False
     return text.islower() or bool(places(names, SOURCE + TARGET) or MEASURES.match(names[-1]))
+
+
+def _has_ends_first(names: list[str]) -> bool:
+    return not any(_ID.fullmatch(name) or MEASURES.match(name) for name in names[:2])
 
 
 def _twins(names: list[str]) -> int | None:

@@ -34,8 +34,8 @@ class DataTable(Table):
     def __init__(self, data: Any) -> None:
         frame = _frame(data)
         lines = list(map("\t".join, zip(*(_cells(part) for _, part in frame.items()), strict=True)))
-        self._first_line = 1 + has_labels(frame.columns)
-        if self._first_line > 1:
+        self.has_header = has_labels(frame.columns)
+        if self.has_header:
             lines.insert(0, "\t".join(" ".join(str(name).split()) for name in frame.columns))
         name = "the DataFrame" if hasattr(data, "columns") else "the array"
         super().__init__(Path(name), "\n".join(lines), "\t")
@@ -50,7 +50,7 @@ class DataTable(Table):
         return self
 
     def error(self, problem: str, line: int | None = None) -> InputError:
-        row = (line or 0) - self._first_line
+        row = (line or 0) - 1 - self.has_header
         return InputError(f"{self.path}{f', row {row}' if row >= 0 else ''}: {problem}")
 
 

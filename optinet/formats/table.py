@@ -35,7 +35,7 @@ _QUOTED_OR_BRACED = re.compile(r'"[^"]*"|\{.*')
 _XML = re.compile(r"\s*<(?:[?!]|\w(?s:.*)(?:</|/>))")
 # A table as Python, NumPy or JSON prints it, with each row in brackets.
 _NESTED_LIST = re.compile(r"(?:\s|#.*)*+\[[\s\[]*[-+\d.eE]+[\s,]+[\d.]")
-_LIST = re.compile(r"\[[\s\[]*+([^\[\]]*+)\][\s,\]]*")
+_LIST = re.compile(r"\[[\s\[]*+([^\[\]]*+)[\s,\]]*")
 
 
 class Row(NamedTuple):
@@ -61,6 +61,8 @@ class Table:
     """
 
     is_file = True
+    has_header = False
+    """Whether line 1 is known to be a header, as a DataFrame's names of columns are."""
 
     def __init__(
         self, path: Path, text: str, separator: str | None = None, notes: tuple[str, ...] = ()
@@ -94,7 +96,7 @@ class Table:
         text = decode(path, data, page)
         if _XML.match(text[:4096]) and not re.search("(?i)graphml|sndlib", text[:65536]):
             raise file_error(path, UNKNOWN_XML)
-        if _NESTED_LIST.match(text[:4096]):
+        if _NESTED_LIST.match(text[:4096]) and text.count("[") == text.count("]"):
             text = _LIST.sub(lambda row: " ".join(re.findall(r"[^\s,]+", row[1])) + "\n", text)
         return cls(path, text, notes=tuple(notes))
 

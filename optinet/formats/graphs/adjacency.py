@@ -18,6 +18,11 @@ def is_named_so(table: Table) -> bool:
 
 
 def reading(table: Table) -> Candidate | None:
+    is_bits = all(len(c) == len(table.head) and {"0", "1"} >= set(c) for _, c in table.head)
+    if is_bits and table.head and not table.is_file:
+        return Candidate(
+            "adjacency", "an adjacency matrix", Strength.PATTERN, "it is a square of 0 and 1"
+        )
     square = tables.reading(table)
     if square is None or square.strength == Strength.FITS:
         return None

@@ -44,7 +44,7 @@ class _Subgraph:
     """A subgraph that is opened again by its name still has its defaults and its nodes."""
 
     defaults: dict[str, ChainMap[str, Any]]
-    depth: int = 0
+    parents: tuple["_Subgraph", ...] = ()
     nodes: dict[str, None] = field(default_factory=dict)
     children: dict[str, "_Subgraph"] = field(default_factory=dict)
 
@@ -114,7 +114,8 @@ class _Parser:
         while name is not None:
             names.append(name)
             self._nodes.setdefault(name, dict(graph.defaults["node"]))
-            graph.nodes[name] = None
+            for each in (*graph.parents, graph):
+                each.nodes[name] = None
             while self._take(":") is not None:  # A port says only where the edge is drawn.
                 self._expect("name")
             name = None if self._take(",") is None else self._expect("name")
@@ -123,14 +124,13 @@ class _Parser:
     def _subgraph(self, parent: _Subgraph) -> _Subgraph:
         if self._kind not in ("subgraph", "{"):
             raise self._error("a node or a subgraph")
-        if parent.depth >= MAX_DEPTH:
+        if len(parent.parents) >= MAX_DEPTH:
             raise self._table.past_limit(MAX_DEPTH, "levels of subgraphs")
         defaults = {kind: values.new_child() for kind, values in parent.defaults.items()}
-        graph = _Subgraph(defaults, parent.depth + 1)
+        graph = _Subgraph(defaults, (*parent.parents, parent))
         if self._take("subgraph") is not None and (name := self._take("name")) is not None:
             graph = parent.children.setdefault(name, graph)
         self._body(graph)
-        parent.nodes |= graph.nodes
         return graph
 
     def _attributes(self) -> Attributes:
