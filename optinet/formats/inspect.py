@@ -12,6 +12,7 @@ from optinet.formats.detect import KINDS
 from optinet.formats.scenario import read_scenario
 from optinet.formats.table import Table
 from optinet.formats.text import read_bytes
+from optinet.formats.traces import chakra
 from optinet.formats.traces.trace import TIME_UNIT
 
 __all__ = ["KINDS", "inspect_file"]
@@ -34,7 +35,12 @@ def inspect_file(
     `format` names a kind of file or a trace format. Each of the other arguments does what the
     scenario key of that name does, and so implies a kind.
     """
-    format = detect.SETTING.checked(format, (*KINDS, *traces.FORMATS)) if format else None
+    formats = (*KINDS, *traces.FORMATS, "chakra")
+    format = detect.SETTING.checked(format, formats) if format else None
+    if chakra.is_chakra(path, None if format == "trace" else format):
+        if file_format or matrix_format or size_unit or time_unit or columns:
+            raise InputError("a Chakra trace states its own layout and units; remove the options")
+        return chakra.facts(path)
     trace_format = format if format in traces.FORMATS else None
     implied = {
         "trace": trace_format or time_unit,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optinet.errors import InputError
-from optinet.formats.traces import Trace, read_trace
+from optinet.formats.traces import Trace, chakra, read_trace
 from optinet.scenario.build import columns, placement
 from optinet.scenario.build.placement import Names
 from optinet.scenario.keys import Keys
@@ -20,7 +20,10 @@ from optinet.validation import blaming
 
 def read(keys: Keys, notes: list[str]) -> Trace:
     with blaming("traffic.trace"):
-        trace = read_trace(keys.trace, keys.format, keys.time_unit, columns.of(keys, "trace"))
+        if chakra.is_chakra(keys.trace, keys.format):
+            trace = chakra.read(keys.trace, keys.ranks, keys.groups)
+        else:
+            trace = read_trace(keys.trace, keys.format, keys.time_unit, columns.of(keys, "trace"))
     notes.extend(trace.notes)
     return trace
 

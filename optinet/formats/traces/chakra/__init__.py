@@ -22,8 +22,10 @@ _NAME = re.compile(r"(|.*[._-]|.*rank)([0-9]{1,7})\.et(\.gz)?", re.IGNORECASE)
 _HEAD = re.compile(rb"(?s).{1,4}?(\n[\x03-\x08]\d+\.\d|\x12.{1,2}\n\x06schema)")
 
 
-def is_chakra(path: Path) -> bool:
-    """By its name or its first bytes. A pipe is not looked into, since it can be read only once."""
+def is_chakra(path: object, format: str | None) -> bool:
+    """By `format`, or else its name or first bytes. A pipe can be read only once, so it is not."""
+    if format or not isinstance(path, Path):
+        return isinstance(path, Path) and str(format).lower() == "chakra"
     head = b""
     with suppress(OSError, EOFError, ValueError, zlib.error):
         if path.is_file():
