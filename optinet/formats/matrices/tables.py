@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from optinet.formats.evidence import Candidate, Strength, choose
-from optinet.formats.labels import is_numbered
+from optinet.formats.labels import is_numbered, look_alikes
 from optinet.formats.matrices import series
 from optinet.formats.matrices.lines import (
     BLANKS,
@@ -193,6 +193,7 @@ def _square(
             "The first row and column count up like labels but are read as rates; "
             "if they are labels, empty the corner cell."
         )
+    notes += look_alikes(names or ())
     return Matrices("square", rates, tuple(names) if names else None, tuple(notes))
 
 

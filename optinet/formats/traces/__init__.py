@@ -59,7 +59,9 @@ def parse_trace(
     # Counting lines refuses an oversized file at once. The slack is for headers and comments.
     if table.text.count("\n") > MAX_FLOWS + 1000:
         raise table.past_limit(MAX_FLOWS, "flows")
-    format = SETTING.checked(format, FORMATS) if format else None
+    format = SETTING.checked(format, (*FORMATS, "chakra")) if format else None
+    if format == "chakra":
+        raise table.error("a Chakra trace is a binary file for each rank; give the path of one")
     trace: Trace
     if columns is not None:
         SETTING.allows_columns(format, "csv")

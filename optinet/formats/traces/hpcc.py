@@ -25,7 +25,7 @@ def reading(table: Table) -> Candidate | None:
     if not all(re.fullmatch(r"[0-7](?:[.,]0*)?", priority) for priority in priorities):
         return Candidate("hpcc", meaning)
     if _looks_like_ns3_rdma(table):
-        fix = 'convert it to a CSV of time_s,src,dst,packets, or set traffic.format = "hpcc"'
+        fix = 'name its columns "src dst - packets time_s -", or set traffic.format = "hpcc"'
         raise table.error(f"this {_LOOK_ALIKE}; {fix}", table.numeric_head[1].line)
     evidence = "it has a count, and then rows whose third column holds priorities from 0 to 7"
     return Candidate("hpcc", meaning, Strength.PATTERN, evidence)
@@ -42,8 +42,9 @@ def parse(table: Table, time_unit: str | None) -> Trace:
     for row in islice(rows, declared):
         if len(row.cells) != width:
             raise table.wrong_width(row, _LAYOUTS[width])
-        src, dst, *_, size, start = row.cells
-        flows.add_cells(row.line, src, dst, start, size)
+        line, (src, dst, *_, size, start) = row
+        ends = table.whole(line, src, "the source"), table.whole(line, dst, "the destination")
+        flows.add(*ends, flows.start(line, start), table.whole(line, size, "the size"))
     if declared == 0:
         raise table.error("the file declares 0 flows; give the number of rows to read", count.line)
 

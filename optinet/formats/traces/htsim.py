@@ -1,15 +1,18 @@
 """opera-sim's .htsim: `src dst bytes start_ns`."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
-from optinet.formats.columns import named_header
+from optinet.formats.columns import Header, named_header
 from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.labels import TIME_WORDS
 from optinet.formats.numerals import as_float
-from optinet.formats.table import Row, Table, skipped_titles
+from optinet.formats.table import Row, Table
 from optinet.formats.text import suffix
-from optinet.formats.traces.trace import Flows, Trace
+from optinet.formats.traces.own_csv import parse_columns
+from optinet.formats.traces.trace import Trace
 
 _LAYOUT = "`src dst bytes start_ns`"
 
@@ -52,14 +55,11 @@ def parse(table: Table, time_unit: str | None) -> Trace:
     if header and (header.ends() != (0, 1) or TIME_WORDS.search("".join(header.names[2:3]))):
         raise header.error(f"{header} does not fit opera-sim's {_LAYOUT}; name the columns")
     first_line = table.numeric_head[0].line if table.numeric_head else 1
-    flows = Flows(table, time_unit or "ns")
-    for row in table.rows(after=first_line - 1):
-        if len(row.cells) != 4:
-            raise table.wrong_width(row, _LAYOUT)
-        src, dst, size, start = row.cells
-        flows.add_cells(row.line, src, dst, start, size)
+    unit = time_unit or "ns"
+    header = Header(table, first_line - 1, ["src", "dst", "bytes", f"start_{unit}"], is_given=True)
+    trace = parse_columns(header, unit)
     note = (
-        f"In opera-sim's format, sizes are bytes, starts are in {time_unit or 'ns'}, and ids are "
-        "hosts (see traffic.hosts_per_tor)."
+        f"In opera-sim's format, sizes are bytes, starts are in {unit}, and ids are hosts "
+        "(see traffic.hosts_per_tor)."
     )
-    return flows.trace([note, *skipped_titles(table, first_line)])
+    return replace(trace, notes=(note, *trace.notes))

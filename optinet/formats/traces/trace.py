@@ -97,15 +97,6 @@ class Flows:
         self._parts.append(start[1])
         self._size.append(size)
 
-    def add_cells(self, line: int, src: str, dst: str, start: str, size: str) -> None:
-        whole = self._table.whole
-        self.add(
-            whole(line, src, "the source"),
-            whole(line, dst, "the destination"),
-            self.start(line, start),
-            whole(line, size, "the size"),
-        )
-
     def trace(
         self, notes: Iterable[str], nodes: int | None = None, may_be_empty: bool = False
     ) -> Trace:
