@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from optinet.errors import InputError
 from optinet.formats.scenario import read_scenario
+from optinet.formats.traces.chakra import rank_files
 from optinet.results import display
 from optinet.scenario import fabric, plugins, policy, write
 from optinet.scenario.hints import unknown_key
@@ -126,6 +127,9 @@ class Scenario(Keys):
         found = {key: self.settings.get(key) for key in FILE_KEYS}
         for key in PLUGIN_KEYS:
             found[key] = (plugins.split(self.settings.get(key)) or [None])[0]
+        if isinstance(self.trace, Path):  # A Chakra trace has a file for each rank.
+            others = (item for item in rank_files(self.trace).items() if item[1] != self.trace)
+            found |= {f"traffic.trace:{rank}": path for rank, path in others}
         return {key: path for key, path in found.items() if isinstance(path, Path)}
 
     def to_dict(self) -> dict[str, Any]:
