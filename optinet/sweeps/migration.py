@@ -25,6 +25,8 @@ _UNCHANGED_POLICIES = {
 }
 _FABRICS = ("crossbar", "ring", "pods", "clos", "omega", "torus", "awgr")
 _ARRIVALS = ("bernoulli", "port-bernoulli", "poisson", "on-off")
+_ARRIVALS_WITH_STEPS = ("bernoulli", "poisson")
+"""With the others, a load step used to change the arrivals before it."""
 _AUTO_IS_EXACT_UP_TO = 16
 
 
@@ -33,17 +35,18 @@ def scenarios_answered_by(entry: Mapping[str, Any]) -> list[Scenario]:
     stored, result = entry["scenario"], entry["result"]
     policy, fabric, traffic = stored["policy"], stored["fabric"], stored["traffic"]
     policies = _UNCHANGED_POLICIES.get(entry["version"], ())
+    steps = traffic.get("load_steps", ())
     is_unchanged = (
         policy["name"] in policies
         and policy.get("base", "maxweight") in policies
         and fabric["kind"] in _FABRICS
         and "file" not in fabric
-        and traffic.get("arrivals") in _ARRIVALS
+        and traffic.get("arrivals") in (_ARRIVALS_WITH_STEPS if steps else _ARRIVALS)
         and "matrix" not in traffic
         and "flows" not in result
         and NO_EFFECT not in result["notes"]
         and not result["dropped"]  # Drops have a note today.
-        and all(load for _, load in traffic.get("load_steps", ()))  # The warm-up may differ.
+        and all(load for _, load in steps)  # The warm-up may differ.
     )
     if not is_unchanged:
         return []

@@ -78,6 +78,7 @@ def stored_with(**sections):
         {"fabric": {"kind": "graph", "file": "fabric.gml"}},
         {"policy": {"name": "<Predict(base=Adaptive())>", "predict": True}},
         {"traffic": {"arrivals": "bernoulli", "load_steps": [[500, 0]]}},
+        {"traffic": {"arrivals": "on-off", "load_steps": [[500, 0.2]]}},
     ],
 )
 def test_what_may_have_changed_is_not_reused(sections):
