@@ -16,7 +16,7 @@ from optinet.scenario import fabric, plugins, policy, write
 from optinet.scenario.hints import unknown_key
 from optinet.scenario.keys import (
     KEYS,
-    SHORT_NAMES,
+    SECTIONS,
     TRAFFIC_SOURCES,
     Keys,
     dotted,
@@ -65,7 +65,9 @@ class Scenario(Keys):
 
     @_signed_like(keywords)
     def __init__(self, settings: Mapping[str, Any] | None = None, /, **named: Any) -> None:
-        given = _place_parameters(_flatten(settings, named, {}, Path.cwd()))
+        given = _flatten(settings, named, {}, Path.cwd())
+        _refuse_unknown(given)
+        given = {key: value for key, value in given.items() if value is not None}
         for key, declared in KEYS.items():
             if key in given:
                 if not declared.metadata["free"]:
@@ -116,7 +118,6 @@ class Scenario(Keys):
             takes = policy_parameters(kept | changes)
             for name in self.options("policy").keys() - takes.keys():
                 del kept[f"policy.{name}"]
-        changes = {_as_parameter(key, kept | changes): value for key, value in changes.items()}
         new = Scenario(kept | changes)
         kinds = {key: kinds_of(self, key) for key in kept.keys() - changes if _goes_with_kind(key)}
         stale = [key for key, old in kinds.items() if old and not old & kinds_of(new, key)]
@@ -164,19 +165,18 @@ def require_scenario(scenario: object) -> None:
 
 def policy_parameters(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters of the policy that `settings` choose, with their defaults."""
-    base = settings.get("policy.base", settings.get("base"))
     choice = settings.get("policy.name")
-    return policy.parameters(Keys.policy if choice is None else choice, base)
+    return policy.parameters(Keys.policy if choice is None else choice, settings.get("policy.base"))
 
 
 def own_name(key: str, settings: Mapping[str, Any]) -> str:
-    """`key`, or "policy.<key>" if the policy's parameter had that short name before a key did."""
-    is_own = _is_later_name(key) and key in policy_parameters(settings)
+    """`key`, or "policy.<key>" if it is the short name of one of the policy's parameters."""
+    is_own = _may_be_parameter(key) and key in policy_parameters(settings)
     return f"policy.{key}" if is_own else key
 
 
-def _is_later_name(name: str) -> bool:
-    return name in SHORT_NAMES and name not in FIRST_NAMES
+def _may_be_parameter(name: object) -> bool:
+    return "." not in str(name) and name not in FIRST_NAMES
 
 
 def _goes_with_kind(key: str) -> bool:
@@ -192,17 +192,26 @@ def _flatten(
 ) -> dict[str, Any]:
     if not isinstance(settings, Mapping | None):
         raise InputError("give a scenario's keys by name, or read a file with Scenario.from_file")
-    # Later names wait until the policy is known, because they may be its parameters.
     parts = settings or {}, named
-    later = {name: part[name] for part in parts for name in part if _is_later_name(name)}
+    # These wait until the policy is known.
+    short = {
+        name: value
+        for name, value in {**parts[0], **named}.items()
+        if _may_be_parameter(name) and not (name in SECTIONS and isinstance(value, dict))
+    }
     flat: dict[str, Any] = {}
     for part in parts:
-        flat |= flatten({name: part[name] for name in part if name not in later}, folder)
-    for name, value in later.items():
-        key = name if f"policy.{name}" in flat else own_name(name, {**earlier, **flat})
-        if dotted(key) in flat and name not in named:
-            raise InputError(f"{dotted(key)}: it is given twice; keep one")
-        flat |= {key: value} if key != name else flatten({name: value}, folder)
+        flat |= flatten({name: part[name] for name in part if name not in short}, folder)
+    base = {"policy.base": short["base"]} if "base" in short else {}
+    takes = policy_parameters({**earlier, **flat, **base}) if short else {}
+    for name, value in short.items():
+        # A key such as drain has no section, so it is meant if the parameter is given with one.
+        if name in takes and not (name in KEYS and f"policy.{name}" in flat):
+            flat |= flatten({f"policy.{name}": value}, folder)
+        elif dotted(name) in flat and name not in named:
+            raise InputError(f"{dotted(name)}: it is given twice; keep one")
+        else:
+            flat |= flatten({name: value}, folder)
     return flat
 
 
@@ -215,20 +224,11 @@ def _displaced_sources(settings: Mapping[str, Any], changes: Mapping[str, Any]) 
     return [key for group in (present if is_swap else changed) for key in group]
 
 
-def _as_parameter(key: str, settings: Mapping[str, Any]) -> str:
-    """The dotted form of `key`, if it is the short name of a parameter of the policy."""
-    is_parameter = "." not in key and key not in KEYS and key in policy_parameters(settings)
-    return f"policy.{key}" if is_parameter else key
-
-
-def _place_parameters(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """`settings` without the Nones, and with every key dotted and known."""
+def _refuse_unknown(settings: Mapping[str, Any]) -> None:
     takes = policy_parameters(settings)
     known = known_keys(takes)
     has_own_fabric = plugins.split(settings.get("fabric.kind"))
-    placed = {_as_parameter(key, settings): value for key, value in settings.items()}
-    for key in placed:
+    for key in settings:
         if key not in known and not (has_own_fabric and key.startswith("fabric.")):
             name = policy.describe(settings.get("policy.name") or Keys.policy)
             raise unknown_key(key, name, takes)
-    return {key: value for key, value in placed.items() if value is not None}
