@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 import optinet
 from optinet import Emulation, Scenario
@@ -113,7 +114,7 @@ def test_drain_gives_the_times_of_a_longer_run_and_changes_nothing_else(seed, ke
 
 
 def test_drain_leaves_an_automatic_end_and_warm_up_alone():
-    scenario = FLOWS.replace(duration="auto", warmup="auto", precision=0.2)
+    scenario = FLOWS.replace(duration="auto", warmup="auto", load=1.3)
     plain, drained = optinet.run(scenario), optinet.run(scenario.replace(drain=True))
     assert others(drained) == others(plain)
     assert "at least" in repr(plain)
@@ -207,3 +208,17 @@ def test_saved_tables_reload_to_the_last_bit_and_with_their_types(tmp_path, scen
         pd.testing.assert_frame_equal(
             getattr(loaded, name), getattr(result, name), check_exact=True
         )
+
+
+def test_the_plots_draw_a_reference_and_count_lost_flows_apart(tmp_path):
+    scenario = on_one_circuit(tmp_path, [(0, 6000, 0), (100, 45_000, 1)])
+    whole, lossy, all_lost = (optinet.run(scenario.replace(queue_limit=n)) for n in (99, 20, 2))
+    ax = optinet.plots.flows(lossy, "fct_slots", ideal=whole, unit="slots", ax=Figure().subplots())
+    lines = {line.get_label(): line.get_ydata() for line in ax.lines}
+    np.testing.assert_array_equal(lines["ideal switch (all 2 finished)"], [4, 30])
+    np.testing.assert_array_equal(lines["1 of 2 lost"], [4, np.nan])
+    assert not any("lower bound" in text.get_text() for text in ax.get_legend().texts)
+    for plot in optinet.plots.flows, optinet.plots.coflows:
+        assert "lost packets" in plot(all_lost, ax=Figure().subplots()).texts[0].get_text()
+    with pytest.raises(optinet.InputError, match="ideal"):
+        optinet.plots.flows(whole, ideal=scenario)
