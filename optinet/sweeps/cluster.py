@@ -165,11 +165,12 @@ def _run_on_copies(
     settings, originals = pickle.loads(packed), {}
     with TemporaryDirectory() as folder:
         for key, (original, contents) in files.items():
-            copy = Path(folder, key, Path(original).name)
-            copy.parent.mkdir()
+            copy = Path(folder, key.partition(":")[0], Path(original).name)
+            copy.parent.mkdir(exist_ok=True)
             copy.write_bytes(contents)
-            plugin = plugins.split(settings[key]) if key in PLUGIN_KEYS else None
-            settings[key] = f"{copy}:{plugin[1]}" if plugin else copy
+            if key in settings:  # The other ranks' files of a Chakra trace have no key.
+                plugin = plugins.split(settings[key]) if key in PLUGIN_KEYS else None
+                settings[key] = f"{copy}:{plugin[1]}" if plugin else copy
             originals[str(copy)] = original
         outcome = outcome_of(settings)
     for text in outcome.keys() & {"notes", "error"}:
