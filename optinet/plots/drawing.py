@@ -6,10 +6,9 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
@@ -23,9 +22,14 @@ from optinet.topology.base import Link, Topology
 Use = tuple[int, float]
 """How many circuits a link can carry, and the share of that capacity which it has used."""
 
-_USE_COLOURS = ListedColormap(colormaps["YlOrRd"](np.linspace(0.08, 0.85, 256)))
+_USE_COLOURS = LinearSegmentedColormap.from_list(
+    "use", [(0, "#DDE3E6"), (0.2, "#9FCDC2"), (0.6, "#2E8B7A"), (0.8, "#E69F00"), (1, "#B2001E")]
+)
+"""Orange and red are kept for links that are nearly full."""
 _CIRCUIT_COLOUR = "#003F88"
 _WIDEST = 4  # Links that carry more circuits than this are drawn no wider.
+_NEARLY_FULL = 0.7
+_MOST_INK = 0.22  # The share of the picture that the bands may cover, if they were side by side.
 
 
 class Drawing:
@@ -38,8 +42,11 @@ class Drawing:
         self.ax = ax = style.styled(ax, size=(12, 4.5) if is_wide else (7.5, 6))
         self._tors = topology.names
         self._radius = layout.spacing * (0.13 if layout.shape == "grid" else 0.27)
+        self._band_width = 0.9 * self._radius
         margin = 0.06 * size.max() + (0.5 if layout.shape == "grid" else 0)
         ax.update_datalim([layout.points.min(axis=0) - margin, layout.points.max(axis=0) + margin])
+        for centre, radius in layout.groups:
+            ax.update_datalim([centre - radius, centre + radius])
         ax.margins(0)
         ax.set_aspect("equal", adjustable="datalim")
         ax.set_axis_off()
@@ -50,7 +57,7 @@ class Drawing:
         places, tors = self.layout.places, set(self._tors)
         switches = [xy for node, xy in places.items() if node not in tors]
         ends = [*(places[tor] for tor in self._tors), *self.layout.receivers.values()]
-        turns = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+        turns = np.linspace(0, 2 * np.pi, 48, endpoint=False)
         circle = np.column_stack([np.cos(turns), np.sin(turns)])
         square = np.array([[-1, -1], [-1, 1], [1, 1], [1, -1]])
         for name, shapes, marker, face in (
@@ -60,12 +67,22 @@ class Drawing:
             if shapes:
                 self._fill(shapes, name, facecolor=face, edgecolor=style.INK, lw=0.5, zorder=2)
                 style.explain(self.ax, name, marker=marker, mfc=face, markeredgewidth=0.5)
+        discs = [centre + radius * circle for centre, radius in self.layout.groups]
+        self._fill(discs, "groups", facecolor="#F4F1EA", linewidth=0, zorder=0)
         radii = {node: self._half_side(xy) for node, xy in places.items() if node not in tors}
         radii |= dict.fromkeys(self._tors, self._radius)
         write_names(self.ax, self.layout, self._tors, radii, self._points_per_unit)
 
     def links(self, use: Mapping[Link, Use], up: Collection[Link]) -> None:
         """The busiest are drawn last, so that nothing covers them."""
+        ink = sum(
+            np.linalg.norm(end - start) * np.ptp(self._edges(link, use))
+            for link in use
+            for start, end in self.layout.stretches(*link)
+        )
+        room = _MOST_INK * np.ptp(self.layout.points, axis=0).max() ** 2
+        thinnest = min(0.25 / self._points_per_unit, self._band_width)
+        self._band_width = max(self._band_width * float(room / max(ink, room)), thinnest)
         working = sorted((link for link in use if link in up), key=lambda link: use[link][1])
         bands = [(band, use[link][1]) for link in working for band in self._bands(link, use)]
         highest = max(share for _, share in use.values())
@@ -74,18 +91,17 @@ class Drawing:
             "links",
             array=[share for _, share in bands],
             cmap=_USE_COLOURS,
-            norm=Normalize(0, highest or 1),
+            norm=Normalize(0, 1),
             linewidth=0,
         )
         bar = self.ax.inset_axes((1.01, 0.15, 0.025, 0.7))
         label = "share of the link's capacity used so far"
-        self.ax.figure.colorbar(
-            shapes, cax=bar, label=label, format=PercentFormatter(1, 0 if highest > 0.2 else None)
-        )
+        self.ax.figure.colorbar(shapes, cax=bar, label=label, format=PercentFormatter(1, 0))
         if highest:
             tail, head = max(use, key=lambda link: use[link][1])
             name = style.literal(f"busiest: {tail} → {head}")
-            style.explain(self.ax, name, color=_USE_COLOURS(1.0), linestyle="-", linewidth=4)
+            style.explain(self.ax, name, color=_USE_COLOURS(highest), linestyle="-", linewidth=4)
+            bar.plot(-0.3, highest, ">", color=style.INK, ms=4, clip_on=False, scalex=False)
         down = [line for link in use if link not in up for line in self.layout.stretches(*link)]
         if down:
             look: dict[str, Any] = {"color": style.INK, "linestyle": ":", "linewidth": 1}
@@ -127,9 +143,12 @@ class Drawing:
 
     def _edges(self, link: Link, use: Mapping[Link, Use]) -> tuple[float, float]:
         """How far to the right of the straight line a band begins and ends."""
-        width = self._radius * 0.9 * min(use[link][0], _WIDEST) ** 0.75
+        circuits, share = use[link]
+        # A link that is nearly full must stay in sight among thin ones.
+        lane = min(self._band_width * (2.5 if share > _NEARLY_FULL else 1), 0.9 * self._radius)
+        width = lane * min(circuits, _WIDEST) ** 0.75
         if link[::-1] in use:  # The two directions keep to the right, as on a road.
-            return 0.05 * self._radius, 0.05 * self._radius + width
+            return 0.06 * self._band_width, 0.06 * self._band_width + width
         return -0.75 * width, 0.75 * width
 
     def _bands(self, link: Link, use: Mapping[Link, Use]) -> list[NDArray[np.float64]]:

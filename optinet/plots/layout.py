@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 
 from optinet.plots import coordinates
 from optinet.plots.coordinates import Point
+from optinet.plots.groups import groups_of
 from optinet.topology.base import Topology
 
 Places = Mapping[Hashable, Point]
@@ -33,6 +34,8 @@ class Layout:
     shape: Literal["round", "stages", "tiers", "grid", "free"]
     receivers: Places = field(default_factory=dict)
     """Stages show each ToR twice. These are the places where the ToRs receive."""
+    groups: Sequence[tuple[Point, float]] = ()
+    """The centre and the radius of each group of nodes."""
 
     def stretches(self, tail: Hashable, head: Hashable) -> list[tuple[Point, Point]]:
         """A link as straight lines: one, or two if it leaves by one edge and enters by another."""
@@ -69,12 +72,14 @@ def arrange(topology: Topology) -> Layout:
         return grid
     if len(graph) > len(tors) and (layered := _layered(graph, tors)):
         return layered
+    if grouped := _grouped(graph, tors):
+        return grouped
     plain: nx.Graph[Any] = nx.Graph(graph.edges())
     if len(plain) < len(graph) or len(graph) > _MOST_TO_ARRANGE or not nx.is_connected(plain):
         return Layout(_circle(list(graph)), "round")
     if max(degree for _, degree in plain.degree) <= 2 or nx.density(plain) > 0.5:
         return Layout(_circle(list(nx.dfs_preorder_nodes(plain))), "round")
-    return Layout(_moved_apart(nx.kamada_kawai_layout(plain)), "free")
+    return Layout(_moved_apart(nx.kamada_kawai_layout(plain), 0.5 / len(plain) ** 0.5), "free")
 
 
 def _graph(topology: Topology) -> nx.Graph[Any]:
@@ -179,10 +184,39 @@ def _radial(tree: nx.Graph[Any], layers: Layers) -> Layout:
     return Layout(places, "round")
 
 
-def _moved_apart(places: Places) -> Places:
+def _grouped(graph: nx.Graph[Any], tors: Sequence[Hashable]) -> Layout | None:
+    """A circle of groups, each a small circle. A ToR on a single switch stands just outside it."""
+    core: nx.Graph[Any] = nx.Graph(graph)
+    core.remove_edges_from(list(nx.selfloop_edges(core)))
+    switches = core.nodes - set(tors)
+    hubs = {tor: hub for tor in tors for hub in core[tor] if {*core[tor]} == {hub} <= switches}
+    core.remove_nodes_from(hubs)
+    if not (groups := groups_of(core)):
+        return None
+    turn = {node: at / len(groups) for at, group in enumerate(groups) for node in group}
+    radius = min(0.58 * np.sin(np.pi / len(groups)), 0.5)
+    places: dict[Hashable, Point] = {}
+    for group in groups:
+        own = turn[group[0]]
+        centre = _on_circle(own)
+        # Each member faces the groups that it is linked to, so that few links cross its own.
+        ahead = {node: [(turn[other] - own) % 1 for other in core[node]] for node in group}
+        group.sort(key=lambda node: np.mean([x for x in ahead[node] if x] or [0]))
+        outward = sum(not any(ahead[node]) for node in group)
+        for index, node in enumerate(group):
+            step = 1 / len(group)
+            facing = own + step * (index + 0.5 - outward / 2)
+            places[node] = centre + _on_circle(facing, radius * (0.55 if hubs else 1))
+            for tor, share in _spread([tor for tor in hubs if hubs[tor] == node]).items():
+                places[tor] = centre + _on_circle(facing + step * (share - 0.5), radius)
+    discs = [(_on_circle(turn[group[0]]), 1.4 * radius) for group in groups]
+    return Layout(places, "free", groups=discs)
+
+
+def _moved_apart(places: Places, nearest: float = _NEAREST) -> Places:
     """Nodes that would hide one another, such as two in one city, are nudged apart."""
     xy = np.array(list(places.values()), dtype=np.float64)
-    least = _NEAREST * np.ptp(xy, axis=0).max()
+    least = nearest * np.ptp(xy, axis=0).max()
     for _ in range(50):
         first, second = KDTree(xy).query_pairs(0.95 * least, output_type="ndarray").T
         if not len(first):

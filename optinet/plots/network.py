@@ -28,8 +28,8 @@ def fabric(
 ) -> Axes:
     """Draw the ToRs, switches and links, and each circuit that is lit now along its route.
 
-    A link's colour is the share of its capacity that it has used so far, so the darkest links are
-    the bottleneck. `senders` lists the ToRs whose circuits are drawn, or is "all". By default, if
+    A link's colour is the share of its capacity that it has used so far, and orange or red if that
+    is nearly all. `senders` lists the ToRs whose circuits are drawn, or is "all". By default, if
     more than 12 circuits would cover the links, only 8 are drawn. If the fabric has several
     planes, `plane` chooses the one whose circuits are drawn.
     """

@@ -1,5 +1,6 @@
 """Where a fabric's nodes go, and how its links and circuits are drawn."""
 
+from itertools import combinations
 from types import SimpleNamespace
 
 import networkx as nx
@@ -155,3 +156,45 @@ def test_the_legend_says_how_many_of_many_circuits_are_drawn(ax, senders, count)
 def test_bad_choices_are_refused(ax, keys, message):
     with pytest.raises(InputError, match=message):
         plots.fabric(Emulation(Scenario(tors=3)), **keys, ax=ax)
+
+
+def dragonfly(groups=9, size=4):
+    graph = nx.caveman_graph(groups, size)
+    for a, b in combinations(range(groups), 2):
+        graph.add_edge(a * size + (b - a - 1) // 2, b * size + (a - b - 1) % groups // 2)
+    return graph
+
+
+def members(layout):
+    near = np.linalg.norm
+    return [
+        {node for node, xy in layout.places.items() if near(xy - centre) < radius}
+        for centre, radius in layout.groups
+    ]
+
+
+def test_a_dragonflys_groups_stand_apart_and_other_graphs_get_none():
+    assert members(layout_of(dragonfly())) == [{*range(at, at + 4)} for at in range(0, 36, 4)]
+    for graph in nx.random_regular_graph(6, 64, 1), nx.hypercube_graph(4), nx.cycle_graph(12):
+        assert not layout_of(graph).groups
+
+
+def test_the_attribute_group_decides_and_a_tor_joins_its_switch():
+    graph = nx.cycle_graph("abcd")
+    nx.set_node_attributes(graph, dict(zip("abcd", "xxyy", strict=True)), "group")
+    graph.add_nodes_from(range(4), tor=True)
+    graph.add_edges_from(enumerate("abcd"))
+    assert members(layout_of(graph)) == [{0, 1, "a", "b"}, {2, 3, "c", "d"}]
+
+
+def test_many_links_are_thin_and_half_full_ones_are_not_red(ax):
+    graph = nx.random_regular_graph(6, 16, seed=1)
+    plots.fabric(lit({0: 1}, fabric=graph, solver="fast"), ax=ax)
+    links = part(ax, "links")
+    corners = np.array([band.vertices[:4] for band in links.get_paths()])
+    sides = np.linalg.norm(np.diff(corners[:, :3], axis=1), axis=2)
+    assert sides.prod(axis=1).sum() < 0.25 * np.ptp(corners, axis=(0, 1)).max() ** 2
+    assert links.get_array().max() == 0.5
+    (red, green, *_), (full_red, full_green, *_) = links.to_rgba(np.array([0.5, 1]))
+    assert red < green
+    assert full_red > 2 * full_green
