@@ -1,8 +1,10 @@
 """Quick bounds on a graph's load: its busiest links give one, and list scheduling the other."""
 
+import math
+
 import numpy as np
 
-from optinet.jit import kernel
+from optinet.jit import hot_kernel
 from optinet.topology.arrays import Floats, Integers
 from optinet.topology.routing.candidates import Candidates
 from optinet.topology.routing.packing import fits, reserve
@@ -58,7 +60,7 @@ class FixedRouting:
             self.bottlenecks = np.flatnonzero(prices >= prices.max() / 10)
 
 
-@kernel
+@hot_kernel
 def _spread(
     pairs: Integers,
     demands: Floats,
@@ -91,15 +93,16 @@ def _serve(
 ) -> float:
     """Serve the circuits in order of urgency, and sort them again from time to time."""
     order, time, step, usage = np.arange(len(left)), 0.0, 0, (starts, needs, room)
+    places = np.empty_like(order)
     while len(order):
         urgency = np.zeros(len(order))
-        horizon = _rate_urgency(urgency, order, left, *usage)
+        horizon = _rate_urgency(urgency, np.zeros(len(room)), order, left, *usage)
         order = order[np.argsort(-urgency, kind="stable")]
         if time == 0:
             total, shortest = horizon, horizon * len(order) / _MAX_VISITS
         resort_at = time + max(min(total / _RESORTS, horizon / 8), total * 1e-5)
         while len(order) and time < resort_at:
-            lit = _pack_in_order(order, *usage)
+            lit = places[: _pack_in_order(order, starts, needs, room.copy(), places)]
             held = max(left[lit].min(), shortest)
             left[lit] -= held
             if step < len(schedules):
@@ -110,32 +113,39 @@ def _serve(
     return time
 
 
-@kernel
+@hot_kernel
 def _rate_urgency(
     urgency: Floats,
+    busy: Floats,
     circuits: Integers,
     left: Floats,
     starts: Integers,
     needs: Integers,
     room: Integers,
 ) -> float:
-    """Fill in `urgency`, and return the time that the busiest resource still needs."""
-    busy = np.zeros(len(room))
+    """Add to `urgency` and `busy`, and return the time that the busiest resource still needs."""
+    longest = 0.0
     for circuit in circuits:
         for need in needs[starts[circuit] : starts[circuit + 1]]:
             busy[need] += left[circuit] / room[need]
-    pressure = np.exp(8 * busy / busy.max())
+    for time in busy:
+        longest = time if time > longest else longest
+    for need in range(len(busy)):
+        busy[need] = math.exp(8 * busy[need] / longest)
     for index, circuit in enumerate(circuits):
         for need in needs[starts[circuit] : starts[circuit + 1]]:
-            urgency[index] += pressure[need]
-    return float(busy.max())
+            urgency[index] += busy[need]
+    return longest
 
 
-@kernel
-def _pack_in_order(order: Integers, starts: Integers, needs: Integers, room: Integers) -> Integers:
-    free, lit, count = room.copy(), np.empty_like(order), 0
+@hot_kernel
+def _pack_in_order(
+    order: Integers, starts: Integers, needs: Integers, free: Integers, lit: Integers
+) -> int:
+    """Put into `lit` each circuit that still fits, and return their number."""
+    count = 0
     for circuit in order:
         if fits(circuit, starts, needs, free):
             reserve(circuit, 1, starts, needs, free)
             lit[count], count = circuit, count + 1
-    return lit[:count]
+    return count

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from optinet.jit import kernel
+from optinet.jit import hot_kernel, kernel
 from optinet.topology.arrays import Floats, Integers
 from optinet.topology.schedule import weight
 from optinet.topology.solvers.assignment import Assignment
@@ -69,7 +69,7 @@ def some_paths(wiring: Wiring, limit: int, max_hops: int) -> Paths:
         # Of equally short paths, take the one that other pairs use least.
         lengths, found = 1 + popularity / (1 + hops), paths[src * tors + dst]
         for _ in range(2 * limit):
-            links = _search(src, dst, lengths, ahead, first, arcs)
+            links = _search(src, dst, lengths, ahead, first, arcs)[::-1]
             if (path := tuple(links.tolist())) not in found:
                 found.append(path)
                 popularity[links] += 1
@@ -115,8 +115,12 @@ class ShortestPaths:
 
     def flows(self, rates: Floats) -> Floats:
         """What each link carries if the (N, N) `rates` take these paths."""
-        order = np.argsort(self._keys)
-        return _flows(rates.astype(np.float64, order="C"), self._next, self._keys[order], order)
+        passing, order = np.zeros(self._next.shape), np.argsort(self._keys)
+        _add_passing(passing, rates.astype(np.float64, order="C"), self._next)
+        is_used, nodes = passing > 0, passing.shape[1]
+        keys = (np.arange(nodes) * nodes + self._next)[is_used]
+        links = order[np.searchsorted(self._keys[order], keys)]
+        return np.bincount(links, passing[is_used], len(order)).astype(np.float64)
 
 
 def _onward(wiring: Wiring) -> list[list[tuple[int, int]]]:
@@ -131,38 +135,31 @@ def _onward(wiring: Wiring) -> list[list[tuple[int, int]]]:
 def _search(
     src: int, dst: int, lengths: Floats, ahead: Floats, first: Integers, arcs: Integers
 ) -> Integers:
-    """The links of the shortest path, by A*. `ahead` never overstates what remains to `dst`."""
+    """The shortest path's links, last first, by A*. `ahead` never overstates the way to `dst`."""
     reached = np.full(len(ahead), np.inf)
     came_by, came_from = np.empty(len(ahead), np.int64), np.empty(len(ahead), np.int64)
     reached[src], node = 0.0, src
     waiting = [(np.inf, src)]
     while node != dst:
-        for link, head in arcs[first[node] : first[node + 1]]:
+        for arc in range(first[node], first[node + 1]):
+            link, head = arcs[arc, 0], arcs[arc, 1]
             if reached[node] + lengths[link] < reached[head] and ahead[head] < np.inf:
                 reached[head] = reached[node] + lengths[link]
                 came_by[head], came_from[head] = link, node
                 heappush(waiting, (reached[head] + ahead[head], head))
         node = heappop(waiting)[1]
-    links = []
+    links, hops = np.empty(len(ahead), np.int64), 0
     while node != src:
-        links.append(came_by[node])
-        node = came_from[node]
-    return np.array(links[::-1])
+        links[hops], node, hops = came_by[node], came_from[node], hops + 1
+    return links[:hops]
 
 
-@kernel
-def _flows(rates: Floats, onward: Integers, keys: Integers, links: Integers) -> Floats:
-    """`keys` are the sorted tail·nodes + head of `links`. `onward[dst, node]` is the next node."""
-    flows, nodes = np.zeros(len(links)), onward.shape[1]
+@hot_kernel
+def _add_passing(passing: Floats, rates: Floats, onward: Integers) -> None:
+    """Both `passing` and `onward`, which gives the next node, are indexed [destination, node]."""
     for dst in range(len(rates)):
-        passing = np.zeros(nodes)
         for src in range(len(rates)):
             node = src
             while src != dst and rates[src, dst] > 0 and onward[dst, node] >= 0:
-                passing[node] += rates[src, dst]
+                passing[dst, node] += rates[src, dst]
                 node = onward[dst, node]
-        for node in range(nodes):
-            if passing[node] > 0:
-                key = node * nodes + onward[dst, node]
-                flows[links[np.searchsorted(keys, key)]] += passing[node]
-    return flows
