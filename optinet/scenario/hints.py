@@ -13,7 +13,7 @@ _OTHER_WORDS = {
     "control.monitor_delay": "deltam δm dm monitoringdelay staleness",
     "control.compute_delay": "deltac δc dc computationdelay schedulingdelay",
     "network.tors": "n ntors numtors racks nodes numnodes ports",
-    "network.queue_limit": "buffer buffers buffersize bufferlimit queuesize queuecapacity voqsize",
+    "network.queue_limit": "buffer buffers buffersize queue queuesize queuecapacity voqsize",
     "network.bandwidth": "linerate linkrate linkspeed linkcapacity",
     "network.packet_size": "mtu",
     "traffic.load": "rho ρ lambda λ arrivalrate offeredload utilisation utilization",

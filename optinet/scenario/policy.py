@@ -75,7 +75,10 @@ def chosen(keys: Keys) -> Policy:
 
 def predicting(policy: Policy, keys: Keys) -> Policy:
     """`policy` with the prediction that `keys` ask for, unless it predicts already."""
-    if isinstance(policy, Predict) or not keys.predict:
+    inner = policy
+    while isinstance(inner, Adaptive):
+        inner = inner.base
+    if isinstance(inner, Predict) or not keys.predict:
         return policy
     return Predict(policy, keys.assumed_delay)
 

@@ -190,8 +190,9 @@ def test_no_key_is_silently_ignored(kind):
     assert not silent, silent
 
 
-def test_a_policy_that_predicts_is_not_made_to_predict_again():
-    keys = BASE | {"policy": Predict(Adaptive(MaxWeight())), "monitor_delay": 30}
+@pytest.mark.parametrize("policy", [Predict(Adaptive(MaxWeight())), Adaptive(Predict(MaxWeight()))])
+def test_a_policy_that_predicts_is_not_made_to_predict_again(policy):
+    keys = BASE | {"policy": policy, "monitor_delay": 30}
     once, asked_twice = run(**keys), run(**keys, predict=True)
     assert asked_twice.mean_queue == once.mean_queue
     assert "no effect: policy.predict" in " ".join(asked_twice.notes)

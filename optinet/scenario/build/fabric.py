@@ -81,7 +81,7 @@ def _graph_or_topology(keys: Keys, names: Sequence[Hashable], notes: list[str]) 
 
     if not isinstance(fabric, nx.Graph):
         raise InputError(
-            f"fabric.kind: a {type(fabric).__name__} is not a fabric; give a name, a networkx "
+            f"fabric.kind: this {type(fabric).__name__} is not a fabric; give a name, a networkx "
             "graph, a table of links or an optinet.Topology"
         )
     return fabric
