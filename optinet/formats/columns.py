@@ -1,11 +1,11 @@
-"""Which column of a table is which: by the user's `columns`, or else by the file's header."""
+"""The names of a table's columns, and the way in which a user gives them."""
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice, pairwise
+from itertools import islice, pairwise, takewhile
 
 from optinet.errors import InputError
 from optinet.formats.labels import SOURCE, TARGET, column_name, names_endpoints, places
@@ -16,10 +16,6 @@ from optinet.formats.text import quoted
 Columns = str | Sequence[str]
 """The names of a table's fields. `-` leaves one out, and a last `...` leaves out all the rest."""
 
-MEASURES = re.compile(
-    "weight|cost|cap|bandwidth|bw|rate|speed|delay|latency|len|dist|km|metric|demand|traffic|volume"
-)
-
 # For each kind of table: the key that names its columns, and an example.
 _WAYS_OUT = {
     "trace": ("traffic.columns", "src dst - bytes time_s"),
@@ -27,23 +23,24 @@ _WAYS_OUT = {
     "flow-sizes": ("traffic.size_columns", "bytes - cdf"),
     "fabric": ("fabric.columns", "src dst - circuits"),
 }
-# Two names for the ends of a pair that say nothing but their order, such as `node1 node2`.
 _TWINS = re.compile(
     r"(?P<s>\w*)(?:1 (?P=s)2|0 (?P=s)1|a (?P=s)[bz]|i (?P=s)j|u (?P=s)v|x (?P=s)y)"
     r"|s [td]|o d|row col(?:umn)?|tail head|start end|in out|input output"
 )
-_TITLE_WORDS = re.compile(r"(?i)\b(?:matrix|list|topology|graph|fabric|network|the|of|for|my)\b|=")
-_ID = re.compile(r"(?:\w+_)?(?:id|index|label|name)|")
 
 
 @dataclass(frozen=True)
 class Header:
-    """`cells` names the fields of the rows below `line`. `is_given` if the user named them."""
+    """`cells` names the fields of the rows below `line`. `is_given` if the user named them.
+
+    If there is an `end`, the lines from there on are remarks.
+    """
 
     table: Table
     line: int
     cells: list[str]
     is_given: bool = False
+    end: int | None = None
 
     @cached_property
     def names(self) -> list[str]:
@@ -70,7 +67,7 @@ class Header:
     def ends(self) -> tuple[int, int]:
         """The columns of the sources and the destinations."""
         if not names_endpoints(self.cells):
-            if (at := _twins(self.names)) is not None:
+            if (at := twins(self.names)) is not None:
                 return at, at + 1
             if not self.is_given:  # `other_header` has vouched for the first two.
                 return 0, 1
@@ -80,6 +77,8 @@ class Header:
         """The rows below the header. Each has the `used` columns, and no more than are named."""
         fewest, most = max(used) + 1, 10**9 if self.cells[-1] == "..." else len(self.cells)
         for row in self.table.rows(after=self.line):
+            if self.end and row.line >= self.end:
+                return
             if not fewest <= len(row.cells) <= most:
                 raise self.table.wrong_width(row, quoted(" ".join(self.cells)))
             yield row
@@ -87,6 +86,8 @@ class Header:
     def notes(self, used: Collection[int]) -> list[str]:
         """What is left out, above the rows and beside the `used` columns."""
         notes = skipped_titles(self.table, self.line + self.is_given)
+        if self.end:
+            notes.append(f"The words from line {self.end} on are left out.")
         unused = [quoted(self.cells[at]) for at, n in enumerate(self.names) if n and at not in used]
         return notes + [f"These columns are left out: {', '.join(unused)}."] * bool(unused)
 
@@ -117,7 +118,10 @@ def given_header(table: Table, columns: Columns, kind: str, numeric: Sequence[st
     """
     cells = field_names(columns)
     numbers = [at for each in numeric for at in places([*map(column_name, cells)], [each])]
-    sample = [*islice(table.lines(), 200), *Table(table.path, table.text[-20_000:], " ").lines()]
+    cut = table.text.rfind("\n", 0, -20_000) + 1
+    above = table.text.count("\n", 0, cut)
+    tail = [(above + line, text) for line, text in Table(table.path, table.text[cut:]).lines()]
+    sample = [*islice(table.lines(), 200), *tail[-200:]]
 
     def merit(table: Table) -> tuple[int, int, int]:
         """Of two splits that fit, the right one gives more numbers, and names that recur."""
@@ -134,10 +138,20 @@ def given_header(table: Table, columns: Columns, kind: str, numeric: Sequence[st
     if table.has_header:
         return Header(table, 1, cells, is_given=True)
     first, *below = head
-    has_header = _is_apart(first, below) and (
-        names_endpoints(first.cells) or (bool(below) and all(map(_has_digits, below)))
+    has_header = is_apart(first, below) and (
+        names_endpoints(first.cells) or (bool(below) and all(map(has_digits, below)))
     )
-    return Header(table, first.line - (not has_header), cells, is_given=True)
+    # The files of HPCC and its kin explain their layout below the last row.
+    remarks = [*takewhile(lambda pair: not re.search(r"\d", pair[1]), reversed(tail))]
+    start = next(
+        ([pair] for pair in reversed(remarks) if pair[1].strip() and pair[0] > first.line), []
+    )
+    has_remarks = (
+        start and all(map(has_digits, below)) and not any(_fitting(table, start, cells, numbers))
+    )
+    return Header(
+        table, first.line - (not has_header), cells, True, start[0][0] if has_remarks else None
+    )
 
 
 def _fitting(
@@ -158,57 +172,6 @@ def _fitting(
         is_damaged = len(cells) >= max(width - 1, 3) and Row(line, cells).is_numeric
         if is_wide and (len(cells) <= width or width < len(names)) and (has_numbers or is_damaged):
             yield Row(line, cells)
-
-
-def named_header(table: Table) -> Header | None:
-    """The row that names a source and a destination, if there is one."""
-    for row, below in _possible_headers(table):
-        if names_endpoints(row.cells) and (table.has_header or _is_apart(row, below)):
-            width = len(below[0].cells) if below else 0
-            # Words such as "Traffic from A to B" are a title, unless they match the rows below.
-            is_header = width == len(row.cells) or (
-                width <= max(len(row.cells), 3)
-                and (table.separator in ",;" or table.has_header or names_endpoints(row.cells[:2]))
-            )
-            if is_header:
-                return Header(table, row.line, row.cells)
-    return None
-
-
-def other_header(table: Table, order_matters: bool) -> Header | None:
-    """A header with other words for the ends of a pair. One that cannot be obeyed is refused."""
-    if table.has_header:
-        header = Header(table, *table.head[0])
-        if _twins(header.names) is None and (order_matters or not _has_ends_first(header.names)):
-            raise header.error(f"{header} does not say which column is which; name src and dst")
-        return header
-    for row, below in _possible_headers(table):
-        if not below or not _is_apart(row, below):
-            continue
-        header = Header(table, row.line, row.cells)
-        names, fits = header.names, len(row.cells) == len(below[0].cells)
-        if names[:2] in (
-            ["u", "v"],
-            ["node1", "node2"],
-            ["node_1", "node_2"],
-            ["node_a", "node_b"],
-        ):
-            later = table.rows(after=row.line)  # In `u v`, `v w` the first line is a link.
-            if (fits or not order_matters) and _is_apart(row, later):
-                return header
-        if "circuits" in names[2:] and not order_matters:
-            return header
-        if not _has_digits(below[0]):
-            continue
-        if fits and _twins(names) is not None:
-            return header
-        if header.is_plain and _is_header(header, fits, order_matters):
-            has_measures = fits and all(map(MEASURES.search, names[2:]))
-            if has_measures and _has_ends_first(names) and not order_matters:
-                return header
-            fix = "name its ends src and dst, or start it with # if it is a title"
-            raise header.error(f"{header} does not say which column is which; {fix}")
-    return None
 
 
 @contextmanager
@@ -232,57 +195,19 @@ def showing_rows(table: Table, kind: str | None, is_table: bool = True) -> Itera
         ) from None
 
 
-def _possible_headers(table: Table) -> Iterator[tuple[Row, list[Row]]]:
-    """Each row above the numbers, with the rows below it.
-
-    NumPy writes a header as a comment, so a comment counts if it is as wide as the next line.
-    """
-    plain, headings = {row.line: row for row in table.head}, table.headings()[-2 * HEAD_ROWS :]
-    rows = {row.line: row for row in headings} | plain
-    for line, following in pairwise([*sorted(rows), 0]):
-        row, below = rows[line], [other for other in table.head if other.line > line]
-        if line in plain and (row.is_numeric or (line > 1 and not table.is_file)):
-            return
-        if line in plain:
-            yield row, below
-        elif following in plain:
-            cells = row.cells[row.cells[0].endswith(":") :]
-            first = [column_name(cell) for cell in cells[:1]]
-            is_prose = places(first, ["links?|edges?|flows?|demands?|traffic|all|each"])
-            if len(cells) == len(below[0].cells) and not is_prose:
-                yield Row(line, cells), below
-
-
-def _is_header(header: Header, fits: bool, order_matters: bool) -> bool:
-    """Whether words above the rows of numbers are a header, and not a title."""
-    names, cells, text = header.names, header.cells, " ".join(header.cells)
-    if not fits:
-        is_reversed = places(names, TARGET) < places(names, SOURCE)
-        has_measure = not order_matters and bool(MEASURES.match(names[-1]))
-        return names_endpoints(cells) and (is_reversed or has_measure)
-    if len(cells) < 3 or header.table.separator in ",;" or "_" in text:
-        return len(cells) > 2
-    if _TITLE_WORDS.search(text) or (cells[0].istitle() and text[1:].islower()):
-        return False
-    return text.islower() or bool(places(names, SOURCE + TARGET) or MEASURES.match(names[-1]))
-
-
-def _has_ends_first(names: list[str]) -> bool:
-    return not any(_ID.fullmatch(name) or MEASURES.match(name) for name in names[:2])
-
-
-def _twins(names: list[str]) -> int | None:
+def twins(names: list[str]) -> int | None:
+    """Where two names that say nothing but their order, such as `node1 node2`, begin."""
     pairs = (f"{one[:60]} {other[:60]}" for one, other in pairwise(names[:10]))
     return next((at for at, pair in enumerate(pairs) if _TWINS.fullmatch(pair)), None)
 
 
-def _has_digits(row: Row) -> bool:
+def has_digits(row: Row) -> bool:
     """Whether some cell is a number or an address."""
     return any(is_number(cell) or cell.replace(".", "").isdecimal() for cell in row.cells[:100])
 
 
-def _is_apart(row: Row, below: Iterable[Row]) -> bool:
+def is_apart(row: Row, below: Iterable[Row]) -> bool:
     """Whether `row` is unlike data: it has no numbers, and its names are no nodes of later rows."""
     words = set(filter(None, row.cells[:2]))
-    is_data = _has_digits(row) or "{" in "".join(row.cells)
+    is_data = has_digits(row) or "{" in "".join(row.cells)
     return not is_data and all(words.isdisjoint(other.cells[:2]) for other in below)

@@ -75,41 +75,51 @@ def read_flow_sizes(
         return _parse(header.table if header else table, header, unit, interpolation)
 
 
+def _rows(table: Table, header: Header | None) -> tuple[list[Row], float | None, list[str]]:
+    """The rows with their sizes first and their shares last, any stated mean, and notes."""
+    if header is None or (not header.is_given and _has_usual_layout(table)):
+        mean, rows = _mean_and_rows(table)
+        notes = skipped_titles(table, header.line if header else rows[0].line - (mean is not None))
+        first, last = (as_float(rows[-1].cells[at]) for at in (0, -1))
+        if (
+            header.find(_SHARE) == 0
+            if header
+            else _whole(first) and not _whole(last) and last > 100
+        ):
+            rows = [Row(line, cells[::-1]) for line, cells in rows]
+            notes.append("The first column is read as the share, and the last as the size.")
+        return rows, mean, notes
+    used = [header.require(_SIZE, "bytes, packets or size")]
+    if sum(map(bool, header.names)) > 1:
+        used.append(header.require(_SHARE, "cdf or share"))
+    rows = [Row(line, [cells[at].rstrip("% ") for at in used]) for line, cells in header.rows(used)]
+    return rows, None, header.notes(used)
+
+
+def _are_own_shares(header: Header | None, shares: NDArray[np.float64]) -> bool:
+    """Whether each share is that of its own size alone, and not a running total."""
+    name = header.names[header.require(_SHARE, "cdf or share")] if header else ""
+    rises_to_one = shares[0] < shares[-1] == 1 and bool((np.diff(shares) >= 0).all())
+    if _CUMULATIVE.search(name) or rises_to_one or not shares.any():
+        return False
+    return bool(_OWN_SHARE.search(name)) or (_whole(shares.sum()) and not _whole(shares[-1]))
+
+
 def _parse(
     table: Table, header: Header | None, unit: SizeUnit | None, interpolation: Interpolation | None
 ) -> FlowSizeTable:
     header = header or _header(table)
-    size = header.require(_SIZE, "bytes, packets or size") if header else 0
-    # With no column of shares, each row is one flow.
-    is_sample = header is not None and sum(map(bool, header.names)) == 1
-    used = [size] if is_sample or not header else [size, header.require(_SHARE, "cdf or share")]
-    share_name = "count" if is_sample else header.names[used[1]] if header else ""
-    if header and (header.is_given or not _has_usual_layout(table)):
-        rows = [
-            Row(line, [cells[at].rstrip("% ") for at in used]) for line, cells in header.rows(used)
-        ]
-        stated_mean, notes, is_reversed = None, [*table.notes, *header.notes(used)], False
-    else:
-        stated_mean, rows = _mean_and_rows(table)
-        top = header.line if header else rows[0].line - (stated_mean is not None)
-        notes, is_reversed = [*table.notes, *skipped_titles(table, top)], used[-1] == 0 < size
+    rows, stated_mean, notes = _rows(table, header)
+    notes = [*table.notes, *notes]
     values = np.array([table.floats(line, cells, "the value") for line, cells in rows])
-
-    is_netsys = values.shape[1] == 3
+    is_sample, is_netsys = values.shape[1] == 1, values.shape[1] == 3
     if is_netsys and unit is None and np.ptp(values[:, 1]) > 0:
         problem = "the middle column varies, but in the layout `size 1 share` it is constant"
         raise table.error(f"{problem}; remove that column", rows[0].line)
     sizes, shares = values[:, 0], np.ones(len(rows)) if is_sample else values[:, -1]
-    if is_reversed or (
-        not header and _whole(sizes[-1]) and not _whole(shares[-1]) and shares[-1] > 100
-    ):
-        sizes, shares = shares, sizes
-        notes.append("The first column is read as the share, and the last as the size.")
-    adds_up = _whole(shares.sum()) and not _whole(shares[-1])
-    rises_to_one = shares[0] < shares[-1] == 1 and bool((np.diff(shares) >= 0).all())
-    has_own_shares = adds_up or (_OWN_SHARE.search(share_name) and not rises_to_one)
-    if has_own_shares and not _CUMULATIVE.search(share_name) and shares.any():
-        notes.append("Each row is read as a size and that size's own share of the flows.")
+    if is_sample or _are_own_shares(header, shares):
+        what = "one flow" if is_sample else "a size and that size's own share of the flows"
+        notes.append(f"Each row is read as {what}.")
         order, default = np.argsort(sizes, kind="stable"), "steps"
         sizes, totals = sizes[order], np.cumsum(shares[order])
         cumulative = totals / totals[-1]
@@ -126,7 +136,7 @@ def _parse(
     if unscaled.mean_bytes == 0:
         raise table.error("every flow has size 0; give sizes above 0")
 
-    words = [Row(0, [header.cells[size]])] if header else []
+    words = [Row(0, [header.cells[header.require(_SIZE, "size")]])] if header else []
     words += [] if header and header.is_given else table.headings()[:-3:-1]
     reading = _unit(table, words, unscaled, unit, is_netsys)
     unit_bytes = _UNIT_BYTES[reading.name]

@@ -50,6 +50,7 @@ def test_named_columns_in_any_order(tmp_path_factory, names, separator, top, row
         ("1000\n2000\n6000", "bytes", {"mean_bytes": 3000}),
         ("left right\n0 1\n1 2", "src dst", {"kind": "fabric", "links": 2}),
         ("(0, 0) (0, 1) 7\n(0, 1) (1, 1) 7", "src dst -", {"nodes": 3}),
+        ("1\n0 1 4 2\n\nThe count\nsrc dst size start", "src dst packets slot", {"packets": 4}),
         ("0 1 1.5 7", "src dst size_MB slot", {"bytes": 1_500_000, "last_start_slot": 7}),
     ],
 )
@@ -161,6 +162,11 @@ def test_each_table_has_a_key_and_a_lone_one_takes_the_bare_key(
     for name in (key, "columns"):
         assert Setup(Scenario(**keys, **{name: columns})).topology.tors == fact
     assert command("inspect", keys[table], "--columns", columns)["evidence"]
+
+
+def test_the_bare_key_cannot_choose_between_tables():
+    scenario = Scenario(matrix=1 - np.eye(4), fabric=RING, columns="src dst")
+    assert "several tables" in refusal(Setup, scenario)
 
 
 def test_a_dataframe_is_the_trace_that_its_file_is(tmp_path):

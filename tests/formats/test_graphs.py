@@ -120,6 +120,7 @@ def test_dots_defaults_subgraphs_ports_and_positions(tmp_path):
     [
         "0 1\n1 2\n2 3\n3 0",
         "0 1\n1 0\n1 2\n2 1\n2 3\n3 2\n3 0\n0 3",
+        "0.0e+00 1.0e+00\n1.0e+00 2.0e+00\n2.0e+00 3.0e+00\n3.0e+00 0.0e+00",
         "4 4\n0 1\n1 2\n2 3\n3 0",
         "4 4\n0 1 700\n1 2 80\n2 3 900\n3 0 10",
         "0 1 700\n1 2 80\n2 3 900\n3 0 10",

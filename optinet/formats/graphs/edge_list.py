@@ -8,9 +8,10 @@ from itertools import dropwhile
 from typing import Any
 
 from optinet.errors import InputError
-from optinet.formats.columns import MEASURES, Header, named_header, other_header
+from optinet.formats.columns import Header
 from optinet.formats.evidence import Candidate, Strength
 from optinet.formats.graphs.parsed import SETTING, Link, Parsed
+from optinet.formats.headers import MEASURES, named_header, other_header
 from optinet.formats.labels import TIME_WORDS, column_name, is_numbered
 from optinet.formats.numerals import is_number
 from optinet.formats.table import Row, Table, skipped_titles
@@ -22,6 +23,8 @@ MANY_CIRCUITS = 128
 # networkx writes the nodes of a grid as tuples, whose commas and spaces must not split a line.
 _TUPLE = re.compile(r'"[^"\n]*"|\{.*|#.*|(?<![^\s,;])(\((?:[^()\n]|\([^()\n]*\))*\))')
 _HIDE, _SHOW = str.maketrans(", ", "\ue000\ue001"), str.maketrans("\ue000\ue001", ", ")
+# NumPy writes the node 1 as 1.000e+00.
+_FLOAT = re.compile(r"\d{1,9}\.\d+(?:e\+0\d)?")
 _COUNT = r"\b{}s?(?:_num)?\s*[:=]\s*(\d{{1,9}})\b"
 
 
@@ -73,6 +76,8 @@ def parse(table: Table, header: Header | None, circuits: str, is_stated: bool) -
         notes = skipped_titles(table, rows[0].line) if rows else []
         notes += _name_third_column(rows, links, circuits, is_stated)
     links = [(u.translate(_SHOW), v.translate(_SHOW), data) for u, v, data in links]
+    if all(_FLOAT.fullmatch(end) and float(end) % 1 == 0 for link in links for end in link[:2]):
+        links = [(f"{float(u):.0f}", f"{float(v):.0f}", data) for u, v, data in links]
     degrees = Counter(end for link in links for end in link[:2])
     if len(links) > 1 and (not header or header.is_given):
         is_apart = degrees[links[0][0]] == degrees[links[0][1]] == 1

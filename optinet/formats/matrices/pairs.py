@@ -7,8 +7,9 @@ from itertools import dropwhile
 import numpy as np
 
 from optinet.formats import sndlib
-from optinet.formats.columns import Header, named_header, other_header
+from optinet.formats.columns import Header
 from optinet.formats.evidence import Candidate, Strength
+from optinet.formats.headers import named_header, other_header
 from optinet.formats.labels import (
     TIME_WORDS,
     in_natural_order,

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from optinet.formats.columns import Header, named_header
+from optinet.formats.columns import Header
 from optinet.formats.evidence import Candidate, Strength
+from optinet.formats.headers import named_header
 from optinet.formats.labels import TIME_WORDS
 from optinet.formats.numerals import as_float
 from optinet.formats.table import Row, Table

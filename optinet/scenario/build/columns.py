@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from optinet.errors import InputError
 from optinet.formats.frames import is_data
 from optinet.scenario.keys import Keys
 
@@ -30,4 +31,9 @@ def of(keys: Keys, table: str) -> Any:
         "fabric.file",
         "fabric.kind",
     }
+    if len(tables) > 1 and "traffic.columns" in keys.settings and "traffic.trace" not in tables:
+        raise InputError(
+            "traffic.columns: the scenario has several tables; say which is meant, with "
+            "traffic.matrix_columns, traffic.size_columns or fabric.columns"
+        )
     return keys.columns if len(tables) == 1 else None

@@ -13,8 +13,9 @@ from optinet.validation import blaming
 
 def matrices(keys: Keys, notes: list[str]) -> tuple[Rates, Names | None]:
     """The (K, N, N) matrices to play, and the names of their ToRs if they have any."""
+    names = columns.of(keys, "matrix")
     with blaming("traffic.matrix"):
-        contents = read_matrices(keys.matrix, keys.matrix_format, columns.of(keys, "matrix"))
+        contents = read_matrices(keys.matrix, keys.matrix_format, names)
     notes.extend(contents.notes)
     stack = _choose(contents.rates.copy(), keys, notes)
     diagonal = np.arange(stack.shape[1])
