@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -16,10 +16,12 @@ from optinet.topology.base import Topology
 from optinet.units import MAX_TORS, Time
 from optinet.validation import Count, Number, Share, Switch
 
+if TYPE_CHECKING:
+    from optinet.scenario.check import Scenario
+
 MAX_PLANES = 32
 LoadValue = Annotated[Number, Field(ge=0, le=100)]
 Columns = str | Sequence[str] | None
-_T = TypeVar("_T")
 
 
 def _key(section: str, default: Any, *, of: str = "", free: bool = False, name: str = "") -> Any:
@@ -188,7 +190,7 @@ class Keys:
 # Editors read the source and do not run it, so the names stand here again for them to complete.
 # fmt: off
 def keywords(  # type: ignore[no-untyped-def]
-    self: _T, settings: Mapping[str, Any] | None = None, /, *,
+    self: "Scenario", settings: Mapping[str, Any] | None = None, /, *,
     seed=..., duration=..., max_duration=..., precision=..., warmup=..., drain=..., tors=...,
     bandwidth=..., packet_size=..., queue_limit=..., self_traffic=..., flow_rate=..., relay=...,
     relay_room=..., fabric=..., file=..., file_format=..., file_columns=...,
@@ -205,7 +207,7 @@ def keywords(  # type: ignore[no-untyped-def]
     predict=..., assumed_delay=..., circuits=..., directed=..., pod_size=..., uplinks=...,
     middles=..., rows=..., tuning_range=...,
     **parameters: Any,
-) -> _T:
+) -> "Scenario":
     """The signature of `Scenario` and of its `replace`."""
     return self
 # fmt: on
