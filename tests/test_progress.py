@@ -10,9 +10,10 @@ import numba
 import pytest
 
 import optinet
-from optinet import Scenario, progress
+from optinet import Scenario
 from optinet.cli.app import app
-from optinet.experiment import forecast
+from optinet.progress import forecast
+from optinet.progress import line as progress
 from optinet.scenario.build.setup import Setup
 
 SMALL = Scenario(tors=4, duration=2000)

@@ -14,7 +14,7 @@ from optinet.emulator.network import Network
 from optinet.emulator.queues.voqs import OutOfRoom
 from optinet.emulator.shortcuts.skipping import Skipper
 from optinet.errors import InputError, suggest
-from optinet.experiment import forecast, views
+from optinet.experiment import views
 from optinet.experiment.collect import collect
 from optinet.experiment.drain import Drain
 from optinet.experiment.finite import FiniteTraffic
@@ -23,6 +23,7 @@ from optinet.experiment.running_policy import RunningPolicy
 from optinet.experiment.stepping import Stepper
 from optinet.experiment.stopping import Stopper
 from optinet.policies.base import Policy, Queues
+from optinet.progress import forecast
 from optinet.results.result import Result
 from optinet.scenario.build import control
 from optinet.scenario.build.failures import Event, failure_events
@@ -119,7 +120,9 @@ class Emulation:
         if isinstance(env := self.env, simpy.RealtimeEnvironment):  # A pause is not lateness.
             env.real_start = monotonic() - (env.now - env.env_start) * env.factor
         goal = events[0] if events else last
-        shown = forecast.running(self._setup, self.env, self._judge, goal, self._shows_progress)
+        shown = forecast.running(
+            self._setup, self.env, self._judge.cycle, goal, self._shows_progress
+        )
         with self._guard(), shown, self._stepper.deferring_ctrl_c():
             self._ending = ""
             for stop in self._stopper.stops(last):

@@ -6,8 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 
 import simpy
 
-from optinet.experiment.judge import Judge
-from optinet.progress import Progress, Status
+from optinet.progress.line import Progress, Status
 from optinet.scenario.build.setup import Setup
 from optinet.topology.crossbar import port_rate
 from optinet.traffic.sources import TraceTraffic
@@ -29,7 +28,7 @@ def setting_up(wanted: bool | None) -> Progress:
 def running(
     setup: Setup,
     env: simpy.Environment,
-    judge: Judge,
+    cycle: Callable[[], float],
     until: int | simpy.Event | None,
     wanted: bool | None,
 ) -> AbstractContextManager[object]:
@@ -39,7 +38,7 @@ def running(
     if until is not None and env.now and until - env.now < _SHORT_STEP:
         return nullcontext()  # A thread would cost more than the step.
     end = setup.times.duration if until is None else until
-    forecast = Forecast(setup, judge.cycle, int(env.now), end)
+    forecast = Forecast(setup, cycle, int(env.now), end)
 
     def status(seconds: float) -> Status:
         if notice := forecast.notice(seconds, slot := int(env.now)):
