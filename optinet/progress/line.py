@@ -95,11 +95,13 @@ class Progress:
         bar.desc, bar.total = status.text, status.total
         if status.total is None:
             bar.bar_format = "{elapsed} {desc}"
-            bar.update(0)
         else:
             left = ", {remaining} left" if bar.initial < status.done < status.total else ""
             bar.bar_format = "{elapsed} |{bar}| {n:,}/{total:,} {desc}" + left
-            bar.update(min(status.done, status.total) - bar.n)
+        if status.done > bar.n:  # An update of 0 would make the next step seem quick.
+            bar.update(status.done - bar.n)
+        else:
+            bar.refresh()
 
 
 def _screen() -> TextIO | None:
