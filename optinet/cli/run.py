@@ -45,6 +45,8 @@ def _save(result: Result, out: Path) -> None:
 
     with storage.whole_folder(out) as draft, Progress("Saving the result and its pictures"):
         result.save(draft)
+        if len(result.time_split) or len(result.computations):
+            result.save_timeline(draft / "perfetto.json")
         try:
             save_main(result, draft)
         except storage.Unwritable:
