@@ -38,6 +38,6 @@ def _communities(graph: nx.Graph[Any]) -> list[set[Hashable]]:
     if len(found) < 2 or any(len(g) < 3 or nx.density(graph.subgraph(g)) < 0.4 for g in found):
         return whole
     home = {node: at for at, group in enumerate(found) for node in group}
-    links = [(home[a] == home[b], shared) for a, b, shared in weighted.edges(data="shared")]
+    links = [(home[a] == home[b], link["shared"]) for a, b, link in weighted.edges(data=True)]
     within, between = ([n for is_in, n in links if is_in == side] or [0] for side in (True, False))
     return found if np.mean(within) > max(0.5, _TIGHTER * np.mean(between)) else whole

@@ -104,7 +104,7 @@ class Forecast:
 def _least_slots(setup: Setup) -> int:
     """Finite traffic lasts until its last flow starts, and its busiest port has sent all."""
     ends = (source.end for source in setup.finite.values() if isinstance(source, TraceTraffic))
-    return max([int(port_rate(setup.finite_packets())), *ends])
+    return max([int(port_rate(setup.finite_packets().astype(float))), *ends])
 
 
 def _span(seconds: float) -> str:

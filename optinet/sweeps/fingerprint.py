@@ -136,7 +136,7 @@ def _contents(value: Any) -> tuple[Any, ...]:
     return _reduced(value)
 
 
-def _cells(column: "pd.Series[Any] | pd.Index[Any]") -> tuple[Any, ...]:
+def _cells(column: Any) -> tuple[Any, ...]:
     cells = np.asarray(column)
     is_text = cells.dtype == object and {*map(type, cells)} <= {*_ATOMS}
     return str(column.dtype), repr(cells.tolist()) if is_text else cells.copy()
