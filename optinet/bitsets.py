@@ -34,12 +34,12 @@ def contains(members: BitSet, tor: int) -> bool:
 
 @inlined
 def add(members: BitSet, tor: int) -> None:
-    members[np.uint64(tor >> 6)] |= 1 << (tor & 63)
+    members[np.uint64(tor >> 6)] |= np.int64(1) << (tor & 63)
 
 
 @inlined
 def discard(members: BitSet, tor: int) -> None:
-    members[np.uint64(tor >> 6)] &= ~(1 << (tor & 63))
+    members[np.uint64(tor >> 6)] &= ~(np.int64(1) << (tor & 63))
 
 
 @inlined

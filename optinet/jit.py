@@ -15,6 +15,7 @@ from llvmlite import ir
 from numba.core import event
 from numba.core.dispatcher import Dispatcher
 from numba.core.serialize import dumps
+from numba.core.types.misc import unliteral
 from numba.extending import intrinsic, is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -113,6 +114,10 @@ prefetch: Callable[[Any, int], None] = _intrinsic(_prefetch, lambda array, index
 """In a kernel, ask the processor to load `array[index]` into its cache. Any index is safe."""
 
 
+as_int: Callable[[Any], int] = int if numba.config.DISABLE_JIT else cast(Any, np.int64)
+"""In a kernel, a number widened to 64 bits. There `int` would leave a shorter one as it is."""
+
+
 def _trailing_zeros(_: Any, word: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], ir.IntType(1)(0))
@@ -137,6 +142,9 @@ def _compile(function: Function, **options: bool) -> Function:
         compiled = numba.njit(function, error_model="numpy", **options)
     with suppress(AttributeError):  # There is no cache, or numba has rearranged its own.
         compiled._cache._cache_file = _CheckedCache(compiled._cache._cache_file, function)
+    # numba would compile a kernel again for each constant that another kernel passes to it.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda types, named: template([*map(unliteral, types)], named)
     return cast(Function, compiled)
 
 

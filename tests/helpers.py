@@ -5,6 +5,7 @@ import subprocess
 import sys
 from collections import defaultdict
 
+import literal
 import numpy as np
 
 import optinet
@@ -32,7 +33,8 @@ def arrivals_of(scenario, slots):
                 if block.flows is None:
                     arrivals[slot].append(pair)
                 else:
-                    flows.append((slot, *pair, int(block.flows.packets[index])))
+                    sizes = block.flows.packets[index], block.flows.coflow[index]
+                    flows.append((slot, *pair, *map(int, sizes)))
             if block.stop >= slots:
                 break
     add_flows(arrivals, sorted(flows, key=lambda flow: flow[0]), setup.service.flow_rate)
@@ -40,10 +42,11 @@ def arrivals_of(scenario, slots):
 
 
 def add_flows(arrivals, flows, rate=0):
-    """`flows` are (slot, src, dst, packets). They enter whole, or at `rate` packets a slot."""
-    for number, (slot, src, dst, packets) in enumerate(flows):
+    """`flows` are (slot, src, dst, packets[, coflow]). They enter whole, or at `rate` a slot."""
+    for number, (slot, src, dst, packets, *coflow) in enumerate(flows):
+        flow = literal.Flow(number, src, dst, slot, packets, *coflow)
         for packet in range(packets):
-            arrivals[slot + (packet // rate if rate else 0)].append((src, dst, number))
+            arrivals[slot + (packet // rate if rate else 0)].append((src, dst, flow))
 
 
 def command(*arguments, **options):

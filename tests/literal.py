@@ -1,36 +1,60 @@
 """The model of docs/model.md, slot by slot and packet by packet, with no trick at all."""
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from fractions import Fraction
 from itertools import permutations
-from math import floor
+from math import floor, inf
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 
+DEFAULTS = {
+    **{"pipelined": True, "partial": False, "extra": {}, "delays": {}, "failures": {}},
+    **{"packet_switch": 0, "relay_room": 0, "routing": None, "propagation": 0, "cutoff": 0},
+    **{"discipline": "fifo", "thresholds": (), "is_paced": False, "shows_flows": False},
+}
+
+
+class Flow(int):
+    """The number of a flow, in the order of the flows' starts."""
+
+    def __new__(cls, number, src, dst, start, packets, coflow=-1):
+        flow = super().__new__(cls, number)
+        vars(flow).update(src=src, dst=dst, start=start, packets=packets, coflow=coflow)
+        return flow
+
+
+class Packet(NamedTuple):
+    src: int
+    dst: int
+    came: int
+    flow: Flow | None
+    hops: int = 0
+
 
 def run(n, slots, arrivals, policy, dr, dm=0, period=1, dc=0, limit=None, **options):
-    """`arrivals[t]` lists a (src, dst) for each packet, or a (src, dst, label).
+    """`arrivals[t]` lists a (src, dst) for each packet, or a (src, dst, Flow).
 
     `policy(report)` gives [(schedule, slots)]; with several planes, `policy` is a list of them.
-    `delays[t]` changes dm, dc or dr in slot t. `extra` has the functions that draw the jitters.
+    `delays[t]` changes dm, dc or dr in slot t, and `failures[t]` has the pairs whose circuits are
+    cut from then on. `extra` has the functions that draw the jitters. `cutoff` is in packets.
     """
-    settings = SimpleNamespace(n=n, dr=dr, dm=dm, period=period, dc=dc)
-    settings.pipelined, settings.partial = options.get("pipelined", True), options.get("partial")
-    settings.relay_room, settings.extra = options.get("relay_room", 0), options.get("extra", {})
-    rate = Fraction(str(options.get("packet_switch", 0)))
-    own, relayed = defaultdict(deque), defaultdict(deque)
-    monitor = Monitor(settings)
+    settings = SimpleNamespace(n=n, dr=dr, dm=dm, period=period, dc=dc, **DEFAULTS | options)
+    settings.limit, rate = limit, Fraction(str(settings.packet_switch))
+    tors, monitor, wires = Tors(settings), Monitor(settings), defaultdict(list)
     policies = policy if isinstance(policy, list) else [policy]
     planes = [Plane(settings, number, policy) for number, policy in enumerate(policies)]
-    out = SimpleNamespace(lengths=[], packets=[], reconfigurations=[], dropped=0, dark=0)
+    out = SimpleNamespace(lengths=[], packets=[], reconfigurations=[], dropped=0, dark=0, hops=0)
     out.lit, out.planes, out.ends, out.reports = [], [], defaultdict(list), []
+    out.queue_slots, out.flows = np.zeros((n, n)), monitor.flows
+    queued = np.zeros((n, n))  # By the first and the last ToR of each packet.
     for t in range(slots):
-        vars(settings).update(options.get("delays", {}).get(t, {}))
-        lengths = np.array(
-            [[len(own[i, j]) + len(relayed[i, j]) for j in range(n)] for i in range(n)]
-        )
-        out.lengths.append(lengths)
+        vars(settings).update(settings.delays.get(t, {}))
+        lengths = tors.lengths(False)
+        out.lengths.append(lengths + tors.lengths(True) if settings.cutoff else lengths)
+        out.queue_slots += queued
+        monitor.flows.append(tors.flows(t) if settings.shows_flows else [])
 
         for plane in planes:
             plane.follow_plan(t)
@@ -38,34 +62,198 @@ def run(n, slots, arrivals, policy, dr, dm=0, period=1, dc=0, limit=None, **opti
             if has_news:
                 out.reports.append((t, monitor.view_slots.max()))
             for plane in planes:
-                plane.decide(
-                    t, monitor, has_news, [other for other in planes if other is not plane]
-                )
+                others = [other for other in planes if other is not plane]
+                plane.decide(t, monitor, has_news, others)
         for plane in planes:
             plane.reconfigure(t, out)
             out.dark += sum(t < slot for slot in plane.lit_from) / n / len(planes)
+            for ranking in plane.rankings_due.pop(t, []):
+                tors.ranking = ranking
 
         if settings.relay_room:
-            settle_relaying(t, planes, own, relayed, settings)
-        lit = [(i, j) for plane in planes for i, j in plane.lit(t)]
-        turn = floor(t * rate)
-        switched = packet_switch(lengths, lit, turn) if floor((t + 1) * rate) > turn else []
-        leaving = [own[pair].popleft() for pair in switched]
+            settle_relaying(t, planes, tors.own[False], tors.held[False], settings)
+        lit, turn = (
+            [pair for plane in planes for pair in plane.lit(t)],
+            floor(t * rate) if rate else 0,
+        )
+        if settings.routing:
+            settings.routing.begin_slot(t, planes, tors)
+        sent = []
+        if rate and floor((t + 1) * rate) > turn:
+            quick = bool(settings.cutoff)
+            for i, j in packet_switch(tors.lengths(quick), [] if quick else lit, turn):
+                sent.append((tors.take(t, quick, i, [j]), i, j))
         for plane in planes:
-            leaving += plane.send(t, own, relayed)
-        for i, j, came, label in leaving:
-            out.packets.append((i, j, came, t))
-            out.ends[label].append(t)
+            for i, j in plane.lit(t):
+                if packet := plane.send(t, i, j, tors):
+                    sent.append((packet, i, j))
+        wires[t + settings.propagation] = sent
+        for packet, _, _ in sent:
+            queued[packet[:2]] -= 1
 
-        for i, j, *label in arrivals.get(t, []):
-            if limit is not None and len(own[i, j]) + len(relayed[i, j]) >= limit:
-                out.dropped += 1
+        for packet, i, j in wires.pop(t, []):
+            packet = packet._replace(hops=packet.hops + 1)
+            if j == packet.dst:
+                out.packets.append((*packet[:3], t))
+                out.ends[packet.flow].append(t)
+                out.hops += packet.hops
             else:
-                own[i, j].append((i, j, t, *(label or [None])))
-    out.waiting = [
-        packet for queues in (own, relayed) for queue in queues.values() for packet in queue
-    ]
+                quick = tors.is_quick(packet)
+                is_routed = settings.routing and quick == tors.routed
+                to = settings.routing.next_tor(t + 1, packet, i, j) if is_routed else packet.dst
+                tors.held[quick][j, to].append(packet)
+                queued[packet[:2]] += 1
+        for i, j, *flow in arrivals.get(t, []):
+            fits = tors.admit(Packet(i, j, t, *(flow or [None])))
+            queued[i, j] += fits
+            out.dropped += not fits
+    out.waiting = [*tors.packets(), *(packet for due in wires.values() for packet, _, _ in due)]
     return out
+
+
+class Tors:
+    """The queues. Each kind is indexed by whether its packets are under the cut-off."""
+
+    def __init__(self, settings):
+        self.settings, self.ranking = settings, []
+        self.own = [defaultdict(list), defaultdict(list)]
+        self.held = [defaultdict(deque), defaultdict(deque)]
+        self.routed = bool(settings.cutoff and not settings.packet_switch)
+        self.offered, self.admitted, self.sent, self.since = Counter(), Counter(), Counter(), {}
+
+    def is_quick(self, packet):
+        return (1 if packet.flow is None else packet.flow.packets) < self.settings.cutoff
+
+    def packets(self):
+        return [p for kind in self.own + self.held for queue in kind.values() for p in queue]
+
+    def lengths(self, quick):
+        own, held, tors = self.own[quick], self.held[quick], range(self.settings.n)
+        return np.array([[len(own[i, j]) + len(held[i, j]) for j in tors] for i in tors])
+
+    def flows(self, t):
+        """The (src, dst, left, start, coflow) of each flow that a report shows."""
+        singles = [p for queue in self.own[False].values() for p in queue if p.flow is None]
+        shown = [((p.came, -1, p.src, p.dst), (p.src, p.dst, 1, p.came, -1)) for p in singles]
+        for flow, offered in self.offered.items():
+            left = flow.packets - offered + self.admitted[flow] - self.sent[flow]
+            if left and flow.packets >= self.settings.cutoff:
+                shown.append(
+                    ((flow.start, flow), (flow.src, flow.dst, left, flow.start, flow.coflow))
+                )
+        return sorted(shown)
+
+    def admit(self, packet):
+        quick, pair, flow = self.is_quick(packet), packet[:2], packet.flow
+        length = len(self.own[quick][pair]) + len(self.held[quick][pair])
+        fits = length < (self.settings.limit or inf)
+        if fits:
+            self.own[quick][pair].append(packet)
+        if flow is not None:
+            if fits and self.admitted[flow] == self.sent[flow]:
+                self.since[flow] = packet.came
+            self.offered[flow] += 1
+            self.admitted[flow] += fits
+        return fits
+
+    def take(self, t, quick, i, destinations):
+        """Of ToR i's own packets for these destinations, the one whose turn it is."""
+        queues = (reversed(self.own[quick][i, j]) for j in destinations)
+        firsts = [p for queue in queues for p in {p.flow: p for p in queue}.values()]
+        if packet := min(firsts, key=self.priority, default=None):
+            self.own[quick][packet[:2]].remove(packet)
+            self.sent[packet.flow] += 1
+            self.since[packet.flow] = t
+        return packet
+
+    def priority(self, packet):
+        flow, settings, last = packet.flow, self.settings, len(self.ranking)
+        if flow is None:
+            return last, int(settings.discipline == "srpt"), packet.came, -1
+        is_ranked = flow.coflow in self.ranking and not self.is_quick(packet)
+        size, sent = flow.packets if settings.is_paced else self.admitted[flow], self.sent[flow]
+        level, since = {
+            "fifo": (0, packet.came),
+            "in turn": (0, self.since[flow]),
+            "srpt": (size - sent, flow.start),
+            "pias": (sum(threshold <= sent for threshold in settings.thresholds), flow.start),
+        }[settings.discipline]
+        return self.ranking.index(flow.coflow) if is_ranked else last, level, since, flow
+
+
+class Table:
+    """The next ToR is `look_up(slot, tor, dst)`. `direct` has the pairs of the cycle."""
+
+    def __init__(self, look_up, direct):
+        self.look_up, self.direct = look_up, direct
+
+    def begin_slot(self, t, planes, tors):
+        pass
+
+    def leaves_by(self, t, i, j, dst):
+        return self.look_up(t, i, dst) == j
+
+    def next_tor(self, t, packet, sender, tor):
+        is_lost = packet.hops >= len(self.direct) and self.direct[tor, packet.dst]
+        return packet.dst if is_lost else self.look_up(t, tor, packet.dst)
+
+
+class Shortest(Table):
+    def __init__(self, direct, planes_change=True):
+        self.direct, self.planes_change = direct, planes_change
+
+    def begin_slot(self, t, planes, tors):
+        self.lit = self.lasting = [plane.lit(t) for plane in planes]
+        ends = [plane.ordered_in + plane.held if plane.held else inf for plane in planes]
+        if self.planes_change and min(ends) < max(ends) and all(p.last_lit <= t for p in planes):
+            self.lasting = [lit for lit, end in zip(self.lit, ends, strict=True) if end > min(ends)]
+        held = tors.held[tors.routed]
+        for i, j in np.ndindex(self.direct.shape):
+            for _ in range(0 if any((i, j) in lit for lit in self.lit) else len(held[i, j])):
+                packet = held[i, j].popleft()
+                held[i, self.next_tor(t, packet, None, i)].append(packet)
+
+    def look_up(self, t, tor, dst):
+        for planes in self.lasting, self.lit:
+            circuits, near = [pair for plane in planes for pair in plane], {dst}
+            for _ in range(len(self.direct) * (tor != dst)):
+                if ways := [j for i, j in circuits if i == tor and j in near]:
+                    return ways[(tor + dst) % len(ways)]
+                near |= {i for i, j in circuits if j in near}
+        return dst
+
+
+class Valiant(Table):
+    def __init__(self, base, dimensions, random):
+        self.base, self.dimensions, self.random = base, dimensions, random
+
+    def digits(self, tor):
+        return [tor // self.base**place % self.base for place in range(self.dimensions)]
+
+    def leaves_by(self, t, i, j, dst):
+        return i != j or j == dst
+
+    def next_tor(self, t, packet, sender, tor):
+        h, p, here, wanted = self.dimensions, self.base, self.digits(tor), self.digits(packet.dst)
+        phase = next(x for x in range(h) if self.digits(sender)[x] != here[x])
+        phases = [(phase + 1 + later) % h for later in range(h)]
+        if packet.hops < h:
+            self.random = self.random * 48271 % (2**31 - 1)
+            here[phases[0]] = (here[phases[0]] + 1 + self.random * (p - 1) // (2**31 - 1)) % p
+        else:
+            wrong = next(x for x in phases if here[x] != wanted[x])
+            here[wrong] = wanted[wrong]
+        return sum(digit * p**place for place, digit in enumerate(here))
+
+
+def cut_in(slot, settings):
+    """The pairs whose circuits are cut in `slot`."""
+    changes = [change for change in settings.failures if change <= slot]
+    return settings.failures[max(changes)] if changes else set()
+
+
+def without(schedule, cut):
+    return [-1 if (i, j) in cut else j for i, j in enumerate(schedule)]
 
 
 class Monitor:
@@ -73,7 +261,7 @@ class Monitor:
         self.settings, n = settings, settings.n
         self.view, self.view_slots = np.zeros((n, n), dtype=np.int64), np.full(n, -settings.period)
         self.rows_due, self.whole_due, self.last_arrival = defaultdict(list), defaultdict(list), 0
-        self.is_apart = False
+        self.is_apart, self.flows = False, []
 
     def reports(self, t, lengths):
         """Yields True for each report that arrives in slot t, and then False."""
@@ -106,24 +294,34 @@ class Plane:
         self.steps_due, self.orders_due, self.last_arrival = {}, defaultdict(list), 0
         self.free_at, self.wants_to_decide = 0, False
         self.held, self.last_lit, self.next_round, self.rounds = 0, 0, None, {}
+        self.ordered_in, self.ranking, self.rankings_due = 0, [], defaultdict(list)
 
     def decide(self, t, monitor, has_news, others):
         self.wants_to_decide |= has_news
         if not self.wants_to_decide or t < self.free_at:
             return
-        sharers = np.ones_like(monitor.view)
+        seen = t - np.min(self.settings.dm) if monitor.is_apart else monitor.view_slots[0]
+        sharers, cut = np.ones_like(monitor.view), cut_in(max(seen, 0), self.settings)
         for other in others:
-            for i, j in enumerate(other.ordered):
+            for i, j in enumerate(without(other.ordered, cut)):
                 sharers[i, j] += j >= 0
-        report = SimpleNamespace(queues=-(-monitor.view // sharers), now=t, schedule=self.ordered)
-        report.slots = monitor.view_slots.copy()
-        offset, last = 0, self.ordered
+        report = SimpleNamespace(queues=-(-monitor.view // sharers), now=t, cut=cut, ranking=None)
+        report.slots, report.schedule = monitor.view_slots.copy(), without(self.ordered, cut)
+        rows = [(i, monitor.flows[slot]) for i, slot in enumerate(report.slots) if slot >= 0]
+        report.flows = [
+            flow for _, flow in sorted(e for i, row in rows for e in row if e[1][0] == i)
+        ]
+        offset, last = 0, report.schedule
         for schedule, held in self.policy(report):
             if schedule is not None and list(schedule) != last:
                 last = list(schedule)
                 self.steps_due[t + offset] = last, held
             offset += held
         computing = self.follow_plan(t)
+        if report.ranking not in (None, self.ranking):
+            arrival = max(t + self.settings.dc, self.last_arrival, *self.rankings_due)
+            self.ranking = report.ranking
+            self.rankings_due[arrival].append(self.ranking)
         self.free_at = t + max(offset, 0 if self.settings.pipelined else computing)
         self.wants_to_decide = offset > 0
 
@@ -137,6 +335,9 @@ class Plane:
         return computing
 
     def reconfigure(self, t, out):
+        for i, j in cut_in(t, self.settings):
+            if self.circuits[i] == j:
+                self.rounds.pop(i, None)
         for schedule, held in self.orders_due.pop(t, []):
             extra = self.settings.extra.get("reconfiguration", lambda _: 0)(self.number)
             self.last_lit, self.next_round = t + self.settings.dr + extra, None
@@ -144,29 +345,31 @@ class Plane:
                 if not self.settings.partial or j != self.circuits[i]:
                     self.lit_from[i] = self.last_lit
                     self.rounds.pop(i, None)
-            self.circuits, self.held = schedule, held
+            self.circuits, self.held, self.ordered_in = schedule, held, t
             out.reconfigurations.append(t)
             out.lit.append(self.last_lit)
             out.planes.append(self.number)
 
     def lit(self, t):
-        return [(i, j) for i, j in enumerate(self.circuits) if j >= 0 and t >= self.lit_from[i]]
+        circuits = without(self.circuits, cut_in(t, self.settings))
+        return [(i, j) for i, j in enumerate(circuits) if j >= 0 and t >= self.lit_from[i]]
 
-    def send(self, t, own, relayed):
-        """Each lit circuit sends a relayed packet, or else its own, or else a granted one."""
-        for i, j in self.lit(t):
-            round = self.rounds.get(i, SimpleNamespace(to_forward=0, grants=[]))
-            if round.to_forward:
-                round.to_forward -= 1
-                yield relayed[i, j].popleft()
-            elif own[i, j]:
-                yield own[i, j].popleft()
-            else:
-                while round.grants and not own[i, round.grants[0]]:
-                    del round.grants[0]
-                if round.grants:
-                    d = round.grants.pop(0)
-                    relayed[j, d].append(own[i, d].popleft())
+    def send(self, t, i, j, tors):
+        """A routed packet goes first. Then comes a relayed one, the ToR's own, or a granted one."""
+        if routing := self.settings.routing:
+            if tors.held[tors.routed][i, j]:
+                return tors.held[tors.routed][i, j].popleft()
+            by_j = [dst for dst in range(self.settings.n) if routing.leaves_by(t, i, j, dst)]
+            if (packet := tors.take(t, tors.routed, i, by_j)) or not tors.routed:
+                return packet
+        round = self.rounds.get(i, SimpleNamespace(to_forward=0, grants=[]))
+        if round.to_forward:
+            round.to_forward -= 1
+            return tors.held[False][i, j].popleft()
+        packet = tors.take(t, False, i, [j])
+        while round.grants and not packet:
+            packet = tors.take(t, False, i, [round.grants.pop(0)])
+        return packet
 
 
 def settle_relaying(t, planes, own, relayed, settings):

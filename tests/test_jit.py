@@ -1,12 +1,16 @@
 """A damaged cache of machine code costs one compilation, and nothing more."""
 
 import errno
+import json
+import os
+import subprocess
 import sys
 from importlib import import_module
 
 import numba
 import pytest
 
+import optinet
 from optinet.jit import kernel
 
 
@@ -47,3 +51,22 @@ def test_a_full_disk_does_not_stop_a_kernel(fresh_kernel, monkeypatch):
     double = fresh_kernel()
     monkeypatch.setattr("os.replace", disk_is_full)
     assert double(21) == 42
+
+
+def test_runs_are_the_same_without_compiling():
+    brief = {"tors": 4, "duration": 100, "reconfiguration_delay": 3, "load": 0.5}
+    scenarios = [
+        brief,
+        brief | {"arrivals": "flows", "flow_sizes": "web-search", "monitor_delay": 2},
+        # The arbiter takes over after 32 slots, and ToR 63 is the sign bit of a set's first word.
+        brief | {"tors": 64, "duration": 40, "reconfiguration_delay": 0, "policy": "islip"},
+    ]
+    program = (
+        "import json, optinet\n"
+        f"print(json.dumps([optinet.run(optinet.Scenario(s)).to_dict() for s in {scenarios}]))"
+    )
+    printed = subprocess.check_output(
+        [sys.executable, "-W", "error::RuntimeWarning", "-c", program],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+    )
+    assert json.loads(printed) == [optinet.run(optinet.Scenario(s)).to_dict() for s in scenarios]

@@ -15,8 +15,9 @@ from optinet.emulator.monitor import Monitor
 from optinet.emulator.timing import Timing, extra_slots
 from optinet.errors import InputError
 from optinet.jit import kernel
-from optinet.policies.base import Decision, Plan, Policy, Queues, Report, new_orders
+from optinet.policies.base import Decision, Plan, Policy, Queues, Ranked, Report, new_orders
 from optinet.topology.schedule import IDLE, Schedule, weight
+from optinet.traffic.block import Integers
 
 ORDERS_REMEMBERED = 10
 
@@ -31,6 +32,10 @@ class Scheduler:
     ordered: Signal
     sent: DelayLine[Order]
     """The orders on their way to the fabric."""
+    rankings: DelayLine[Integers]
+    """The same for the rankings of coflows."""
+    ranking: Integers = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    """The last one that was sent."""
     orders: deque[Order] = field(default_factory=lambda: deque(maxlen=ORDERS_REMEMBERED))
     """The latest orders that were sent."""
     later_steps: deque[Order] = field(default_factory=deque)
@@ -119,6 +124,15 @@ class Controller:
         self._last_orders[order.plane] = order.schedule
         self.on_order(order)
 
+    def send_ranking(self, scheduler: Scheduler, ranking: Integers) -> None:
+        """It takes Δc, and overtakes no order. So it arrives with the order that it came with."""
+        if np.array_equal(ranking, scheduler.ranking):
+            return
+        earlier = [slot for slot, _ in scheduler.rankings.under_way]
+        arrival = self._clock.now + self._timing.compute_delay
+        scheduler.ranking = ranking
+        scheduler.rankings.send(ranking, max(arrival, scheduler.orders[-1].slot, *earlier))
+
     def _soonest_free(self) -> int | None:
         soonest = None
         for scheduler in self.schedulers:
@@ -151,6 +165,9 @@ class Controller:
             self.is_asking_policy = True
             decision = scheduler.policy.decide(report)
             self.is_asking_policy = False
+            ranking = None
+            if isinstance(decision, Ranked):
+                ranking, decision = decision.ranking, decision.circuits
             orders = [] if decision is None else _orders(decision, report, scheduler, current)
         except InputError as error:
             raise InputError(f"policy: the order on slot {report.slot}: {error}") from None
@@ -158,6 +175,8 @@ class Controller:
         nominal = computing = self._timing.compute_delay
         if orders and orders[0][0] == 0:
             computing = self._send(scheduler, orders.pop(0)[1], report)
+        if ranking is not None:
+            self.send_ranking(scheduler, ranking)
         if orders:
             scheduler.later_steps = deque(order for _, order in orders)
             slots = [report.now + offset for offset, _ in orders]

@@ -155,7 +155,10 @@ class Fabric:
         """Tell the VOQs and the ToRs which circuits are lit."""
         schedule = self.in_force.surviving(self._links.now.failed)
         self._voqs.connect(self._plane, schedule, self._lit_from, self._lit_through)
-        if self._voqs.has_awaited_flows:
+        if self._voqs.has_awaited_flows and self._voqs.routing is not None:
+            for tor in self._tors:
+                tor.paths_changed()
+        elif self._voqs.has_awaited_flows:
             lit = np.where(self._lit_from <= self._lit_through, schedule, IDLE).tolist()
             for tor, dst in zip(self._tors, lit, strict=True):
                 if dst != IDLE:
@@ -189,7 +192,7 @@ class Fabric:
         for src in self._voqs.begin_relay_round(self._plane, slots):
             self._tors[src].has_spare_slots(self._plane)
         for tor in self._tors if self._voqs.has_awaited_flows else ():
-            tor.relay_round_begun()
+            tor.paths_changed()
         return now + slots
 
 

@@ -5,6 +5,7 @@ the controller needs it.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from optinet.emulator.rows import RowsUnderWay
 from optinet.emulator.sampling import Sampler
 from optinet.emulator.timing import RandomStreams, Timing
 from optinet.jit import kernel
-from optinet.policies.base import Queues, Report
+from optinet.policies.base import Queues, Report, WaitingFlows, flows_too_late
 from optinet.topology.schedule import Schedule
 from optinet.traffic.block import Integers
 
@@ -110,7 +111,14 @@ class Monitor:
         now, row_slots = self._clock.now, self.newest_rows
         if row_slots is not None:
             row_slots = _time_stamps(row_slots, self._delays, self.period, now)
-        return Report(self.newest, queues, schedule, links.topology, self.delay, now, row_slots)
+        flows, seen = partial(self._flows, now, self.newest), (queues, schedule, links.topology)
+        return Report(self.newest, *seen, self.delay, now, row_slots, 0, flows)
+
+    def _flows(self, received: int, slot: int) -> WaitingFlows:
+        """They are worked out only if somebody reads them, and only for the newest report."""
+        if not vars(self) or (received, slot) != (self._clock.now, self.newest):
+            return flows_too_late()
+        return self.sampler.flows(slot if self.newest_rows is None else self.newest_rows)
 
     def set_delays(self, delays: tuple[int, ...]) -> None:
         """Change Δm for the samples from `next_slot` on."""

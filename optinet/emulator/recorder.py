@@ -41,6 +41,7 @@ class Checkpoint:
     departed: Integers
     dropped: Integers
     delay_counts: Integers
+    extra_hops: int
 
 
 class Recorder:
@@ -87,7 +88,11 @@ class Recorder:
         voqs = self._voqs
         per_voq = {name: voqs.per_voq(name) for name in ("delay_slots", "departed", "dropped")}
         return Checkpoint(
-            self._read(), voqs.queue_slots(), delay_counts=voqs.delay_counts(), **per_voq
+            self._read(),
+            voqs.queue_slots(),
+            delay_counts=voqs.delay_counts(),
+            extra_hops=voqs.extra_hops(),
+            **per_voq,
         )
 
     def _next_checkpoint(self) -> int:

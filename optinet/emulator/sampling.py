@@ -7,7 +7,7 @@ import numpy as np
 import simpy
 
 from optinet.emulator.events import Phase
-from optinet.policies.base import Queues
+from optinet.policies.base import Queues, WaitingFlows
 from optinet.traffic.block import Integers
 
 if TYPE_CHECKING:
@@ -19,14 +19,15 @@ class Sampler:
 
     def __init__(self, network: "Network") -> None:
         self._clock, self._voqs, self._monitor = network.clock, network.voqs, network.monitor
-        self._copies: dict[int, Queues] = {}
+        self._copies: dict[int, tuple[Queues, WaitingFlows]] = {}
 
     def next_sample(self) -> Generator[simpy.Event, Any, int]:
         """Wait until the next sample is due, and return its slot."""
         slot = self._monitor.next_slot
         yield self._clock.until(slot, Phase.SAMPLE)
         self._voqs.advance(slot)
-        self._copies[slot] = self._voqs.lengths.copy()
+        flows = self._voqs.waiting_flows(np.full(len(self._voqs.lengths), slot), slot)
+        self._copies[slot] = self._voqs.lengths.copy(), flows
         return slot
 
     def queues(self, slots: int | Integers) -> Queues:
@@ -34,9 +35,16 @@ class Sampler:
         queues = np.zeros_like(self._voqs.lengths)
         for tor, slot in enumerate(np.broadcast_to(slots, len(queues))):
             if slot >= 0:
-                queues[tor] = self._copies[slot][tor]
+                queues[tor] = self._copies[slot][0][tor]
         self._copies = {slot: copy for slot, copy in self._copies.items() if slot >= np.min(slots)}
         return queues
+
+    def flows(self, slots: int | Integers) -> WaitingFlows:
+        """The flows that waited then."""
+        rows = np.broadcast_to(slots, len(self._voqs.lengths))
+        samples = ((slot, flows) for slot, (_, flows) in self._copies.items())
+        shown = np.concatenate([flows[rows[flows["src"]] == slot] for slot, flows in samples])
+        return shown[np.argsort(shown["start"], kind="stable")]
 
     def invalidate(self, slot: int) -> None:
         """What was assumed about the samples from `slot` on no longer holds.

@@ -50,7 +50,13 @@ class RandomStreams:
     """A stream of random numbers for each source of chance, so that none disturbs another."""
 
     seed: np.random.SeedSequence
-    _SOURCES = ("monitor_jitter", "monitor_loss", "compute_jitter", "reconfiguration_jitter")
+    _SOURCES = (
+        "monitor_jitter",
+        "monitor_loss",
+        "compute_jitter",
+        "reconfiguration_jitter",
+        "routing",
+    )
 
     def stream(self, source: str, plane: int = 0) -> np.random.Generator:
         key = (*self.seed.spawn_key, self._SOURCES.index(source), plane)

@@ -41,13 +41,11 @@ class Tor:
         """The destinations whose flows may end before another circuit lights up."""
         self._thresholds: list[tuple[float, simpy.Event]] = []
         self._spare_planes: set[int] = set()
-        self._may_overtake = bool(voqs.service.relay_room or voqs.service.flow_rate)
-        """Whether the flows of one VOQ may end out of order."""
         self.process = clock.start(self.run())
 
     @property
     def backlog(self) -> int:
-        return int(self._voqs.lengths[self._number].sum())
+        return int(self._voqs.all_lengths(self._number).sum())
 
     def run(self) -> ProcessGenerator:
         while True:
@@ -75,7 +73,7 @@ class Tor:
 
     def follow(self, row: int) -> simpy.Event:
         """The same event as `send` gives, for a flow of a generator that has started."""
-        table, ended = self._voqs.state.flows, simpy.Event(self._clock.env)
+        table, ended = self._voqs.table, simpy.Event(self._clock.env)
         dst = int(table["voq"][row]) % self._topology.tors
         flows = self._flows.get(dst, {})
         ended = flows.setdefault(row, ended)
@@ -102,10 +100,11 @@ class Tor:
         """A circuit that may carry this ToR's packets to `dst` has begun to send."""
         if dst in self._flows:
             self._served.add(dst)
-            end = 0 if self._may_overtake else self._voqs.soonest_end(next(iter(self._flows[dst])))
-            self._alarm.wake(max(end, self._voqs.now + 1), Phase.USERS)
+            voqs = self._voqs
+            end = voqs.soonest_end(next(iter(self._flows[dst]))) if voqs.keeps_order else 0
+            self._alarm.wake(max(end, voqs.now + 1), Phase.USERS)
 
-    def relay_round_begun(self) -> None:
+    def paths_changed(self) -> None:
         """Any ToR may now forward this one's packets."""
         for dst in self._flows:
             self.circuit_lit(dst)
@@ -145,7 +144,7 @@ class Tor:
                     over.append(row)
                     continue
                 end = min(end, slot)
-                if not self._may_overtake:
+                if voqs.keeps_order:
                     break
             for row in over:
                 flows.pop(row).succeed(self._ended(row))
@@ -169,5 +168,5 @@ class Tor:
         return self._voqs.soonest_excess(self._number, int(room))
 
     def _ended(self, row: int) -> Flow:
-        _, start, packets, *_, dropped, _, finish = self._voqs.state.flows.item(row)
+        start, packets, dropped, finish = self._voqs.table.item(row)[:4]
         return Flow(start, packets, dropped, None if dropped else finish - start)

@@ -42,7 +42,11 @@ def collect(
     finite_tables = finite.tables()
     notes = [_drops_note(total, setup), judgement.reason, *notes, *finite.notes()]
     notes += _flow_notes(flows, setup, judgement.warmup, total.slot)
-    notes += [_no_relaying_note(network, setup), *_limits_reached(total, p99, setup), *setup.notes]
+    notes += [
+        *setup.service.notes(network.voqs.totals),
+        *_limits_reached(total, p99, setup),
+        *setup.notes,
+    ]
     return Result(
         mean_queue=measured.queue_slots / measured.slot / setup.voq_count,
         mean_queue_ci95=None if backlog is None else backlog.half_width / setup.voq_count,
@@ -53,13 +57,13 @@ def collect(
         arrived=total.arrived,
         departed=total.departed,
         dropped=total.dropped,
-        backlog=int(network.voqs.lengths.sum()),
+        backlog=network.voqs.backlog,
         reconfigurations=total.reconfigurations,
         verdict=judgement.verdict,
         slots=total.slot,
         warmup_slots=judgement.warmup,
         slot_us=setup.times.clock.slot_us,
-        extras=_extras(network, setup)
+        extras=_extras(network, setup, measured.departed, end.extra_hops - start.extra_hops)
         | finite.extras()
         | _completion_times(flows, setup, judgement.warmup)
         | _byte_totals(flows, setup),
@@ -118,34 +122,14 @@ def _drops_note(total: Reading, setup: Setup) -> str:
     )
 
 
-def _extras(network: Network, setup: Setup) -> dict[str, Any]:
-    extras: dict[str, Any] = {}
-    if setup.service.packet_switch:
-        extras["packet_switch_departed"] = int(network.voqs.totals["switched"])
-    if setup.service.relay_room:
-        extras["relayed"] = _relayed(network)
+def _extras(network: Network, setup: Setup, departed: int, extra_hops: int) -> dict[str, Any]:
+    extras: dict[str, Any] = setup.service.extras(network.voqs.totals)
+    if setup.service.has_transit:
+        extras["mean_hops"] = 1 + extra_hops / departed if departed else None
     gap = getattr(setup.topology, "gap", 0.0)
     if gap or setup.topology.uses_search or setup.scenario.solver == "greedy":
         extras["solver_gap"] = gap
     return extras
-
-
-def _relayed(network: Network) -> int:
-    """The packets that went to an intermediate ToR: every hop that was not a packet's last."""
-    return int(network.voqs.state.ports["sent"].sum() - network.voqs.totals["departed"])
-
-
-def _no_relaying_note(network: Network, setup: Setup) -> str:
-    room = setup.service.relay_room
-    if not room or _relayed(network):
-        return ""
-    note = "network.relay is on, but no packet was relayed."
-    if room >= 1:
-        return note
-    return (
-        f"{note} With network.relay_room = {room:g}, a round of fewer than {1 / room:g} slots "
-        "leaves no room for a whole packet. A round lasts Δr, or the lit part of a frame."
-    )
 
 
 def _completion_times(flows: tables.Columns, setup: Setup, warmup: int) -> dict[str, Any]:

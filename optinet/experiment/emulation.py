@@ -11,7 +11,7 @@ from pydantic import Field
 from simpy.events import ProcessGenerator
 
 from optinet.emulator.network import Network
-from optinet.emulator.queues.voqs import OutOfRoom
+from optinet.emulator.queues.memory import OutOfRoom
 from optinet.emulator.shortcuts.skipping import Skipper
 from optinet.errors import InputError, suggest
 from optinet.experiment import views
@@ -26,7 +26,7 @@ from optinet.policies.base import Policy, Queues
 from optinet.progress import forecast
 from optinet.results.result import Result
 from optinet.scenario.build import control
-from optinet.scenario.build.failures import Event, failure_events
+from optinet.scenario.build.failures import Event
 from optinet.scenario.build.setup import MAX_PACKET_SLOTS, Setup
 from optinet.scenario.check import Scenario
 from optinet.scenario.keys import LoadValue
@@ -76,7 +76,6 @@ class Emulation:
         with forecast.setting_up(progress):
             self._setup = setup = Setup(self.scenario)
             self._policy = RunningPolicy(setup, self._note_change)
-            failures = failure_events(setup.times.failures, setup.topology)
             self.env = simpy.Environment() if env is None else _checked(env)
             self._policy.network = self._network = network = Network(
                 self.env,
@@ -87,6 +86,7 @@ class Emulation:
                 setup.service,
                 setup.streams,
                 setup.warmup,
+                setup.wanted,
                 Skipper,
             )
         self._ending = ""
@@ -100,7 +100,7 @@ class Emulation:
         self._finite = FiniteTraffic(setup, network)
         self._drain = Drain(setup, network, self._finite, self._collect)
         self._stopper = Stopper(setup, network, self._judge, self._finite, self._drain)
-        network.clock.start(self._play_failures(failures))
+        network.clock.start(self._play_failures(setup.failures))
         self._stepper = Stepper(network.clock)
 
     def run(self, until: Time | simpy.Event | None = None) -> Any:
@@ -163,7 +163,7 @@ class Emulation:
     def queues(self) -> Queues:
         """The N×N queue lengths at the start of the present slot."""
         self._network.catch_up()
-        return self._network.voqs.lengths.copy()
+        return self._network.voqs.all_lengths()
 
     @property
     def schedule(self) -> Schedule:
@@ -252,7 +252,7 @@ class Emulation:
             allowed = Annotated[int, Field(strict=True, ge=1, le=_MOST_PACKETS)]
             packets = checked("packets", packets, allowed)
         row, column = self._number(src), self._number(dst)
-        if not self._setup.topology.allowed[row, column]:
+        if not self._network.router.reachable[row, column]:
             raise InputError(f"inject: no circuit can go from {src} to {dst}; choose another pair")
         return self._network.send(row, column, packets, packets * self._setup.times.packet_bytes)
 

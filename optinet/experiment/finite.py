@@ -68,21 +68,8 @@ class FiniteTraffic:
 
     def is_cut_off(self) -> bool:
         """Whether every flow that waits has lost its path to a link that never returns."""
-        service, topology = self._setup.service, self._network.links.now.topology
         is_for_good = any(failure.until is None for failure in self._setup.times.failures)
-        if not is_for_good or service.packet_switch:
-            return False
-        flows, allowed = self._flows(*self._setup.finite), topology.allowed
-        flows = flows[flows["waiting"] > 0]
-        src, dst = np.divmod(flows["voq"], topology.tors)
-        can_move = allowed[src, dst]
-        if service.relay_room:
-            in_two_hops = allowed.astype(np.float32) @ allowed.astype(np.float32) > 0
-            can_move = (flows["waiting"] > flows["relayed"]) & (allowed | in_two_hops)[src, dst]
-            is_held = self._network.voqs.options.relayed.reshape(allowed.shape) > 0
-            _, deliverable = np.nonzero(is_held & allowed)
-            can_move |= (flows["relayed"] > 0) & np.isin(dst, deliverable)
-        return len(flows) > 0 and not can_move.any()
+        return is_for_good and self._network.is_cut_off(self._flows(*self._setup.finite))
 
     def extras(self) -> dict[str, int | None]:
         """The makespan, its lower bound, and the account of a trace's flows."""
@@ -143,18 +130,13 @@ class FiniteTraffic:
     def _bound(self) -> int:
         """No policy can reach a smaller makespan."""
         service = self._setup.service
-        is_direct = service.planes == 1 and not (service.relay_room or service.packet_switch)
+        is_direct = service.planes == 1 and service.needs_own_circuit
         ports = Ports(service.port_rate, self._shortest_darkness * is_direct)
         return max(self._earliest_end(ports) - 1, 0)
 
     def _blurs_the_timeline(self) -> str:
         service = self._setup.service
-        features = {
-            "network.relay": service.relay_room,
-            "fabric.packet_switch": service.packet_switch,
-            "network.flow_rate": service.flow_rate,
-        }
-        return next((key for key, is_on in features.items() if is_on), "")
+        return "" if service.is_plain else service.unusual_key
 
     def _note_circuits(self, timeline: Timeline) -> None:
         network = self._network
@@ -178,11 +160,11 @@ class FiniteTraffic:
         if len(self._numbers) == 1:
             return network.soonest_empty()
         if self._awaited_rows is None:
-            sources = voqs.state.flows["source"][: voqs.flow_count]
+            sources = voqs.table["source"][: voqs.flow_count]
             self._awaited_rows = np.flatnonzero(sources == self._numbers["trace"]).tolist()
         while self._awaited_rows:
             if voqs.soonest_end(row := self._awaited_rows[-1]) > voqs.now:
-                src = int(voqs.state.flows["voq"][row]) // len(network.tors)
+                src = int(voqs.table["voq"][row]) // len(network.tors)
                 return network.tors[src].follow(row)
             self._awaited_rows.pop()
         return None

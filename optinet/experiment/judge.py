@@ -54,7 +54,7 @@ class Judge:
         """About the slots that a scheduler needs to visit every VOQ, at the least duty cycle."""
         timing, controller = self._setup.timing, self._network.controller
         loop = self._network.monitor.delay + timing.compute_delay + timing.monitor_period
-        loop += timing.most_jitter
+        loop += timing.most_jitter + self._setup.service.propagation
         visit = max(timing.reconfiguration_delay + loop, controller.shortest_step)
         slots: float = self._setup.topology.tors * visit + controller.first_plan_slots
         load, shortest = self._load, _SHORTEST_CYCLE
@@ -131,13 +131,13 @@ class Judge:
 
     def _largest_flow(self) -> int:
         """The most packets that any one flow has put into a VOQ."""
-        flows = self._network.voqs.state.flows
+        flows = self._network.voqs.table
         return int((flows["arrived"] - flows["dropped"]).max(initial=0))
 
     def _one_flow_overflowed(self) -> bool:
         """Whether most of the dropped packets belong to a single flow that did not fit."""
         voqs = self._network.voqs
-        return bool(2 * voqs.state.flows["dropped"].max(initial=0) > voqs.totals["dropped"])
+        return bool(2 * voqs.table["dropped"].max(initial=0) > voqs.totals["dropped"])
 
     def _advice(self) -> str:
         if down := sorted(f"{tail} → {head}" for tail, head in self._network.links.now.failed):
@@ -153,9 +153,11 @@ class Judge:
         traffic, demand = self._traffic, self._setup.demand
         if traffic is None or demand is None or traffic.is_series:
             return 0
-        if self._setup.scenario.packet_switch:  # It adds capacity, by an amount that we only bound.
+        if (
+            self._setup.service.can_bypass_fabric
+        ):  # It adds capacity, by an amount that we only bound.
             return 0
-        if self._setup.scenario.relay and not isinstance(self._setup.topology, Crossbar):
+        if self._setup.service.has_transit and not isinstance(self._setup.topology, Crossbar):
             return 0  # A second hop may get round what blocks the first.
         return self._load * demand.load.low / demand.load.high
 
@@ -172,7 +174,7 @@ class Judge:
         """Whether any one VOQ has lost a tenth of its packets, though the total may not show it."""
         voqs, start = self._network.voqs, self._network.recorder.checkpoints[warmup]
         dropped = voqs.per_voq("dropped") - start.dropped
-        kept = voqs.per_voq("departed") - start.departed + voqs.state.lengths
+        kept = voqs.per_voq("departed") - start.departed + voqs.all_lengths().ravel()
         return bool(np.any((dropped > 100) & (9 * dropped > kept)))
 
     def _why_transient(self, totals: RunningTotals, backlog: Estimate | None) -> str:

@@ -70,9 +70,10 @@ class RunningPolicy:
         tuned.__post_init__()
         value = copy.deepcopy(getattr(tuned, name))
         trial.start(self._context(0))
+        assert self.network is not None
+        self.network.router.check(trial)
         for root in self.copies:
             vars(_follow(root, path))[name] = copy.deepcopy(value)
-        assert self.network is not None
         is_planning = any(each.is_planning for each in self.network.controller.schedulers)
         if not (path and isinstance(trial, Predict)) or is_planning:
             self._run(self.copies)
@@ -84,8 +85,9 @@ class RunningPolicy:
 
     def _run(self, copies: list[Policy]) -> None:
         assert self.network is not None
-        self._contexts, self.copies = self._start(copies), copies
-        self.network.set_policies(copies)
+        contexts = self._start(copies)
+        self.network.set_policies(copies)  # It may refuse them.
+        self._contexts, self.copies = contexts, copies
 
     def _start(self, copies: Sequence[Policy]) -> list[Context]:
         contexts = [self._context(plane) for plane in range(len(copies))]

@@ -85,8 +85,9 @@ def links(network: Network, setup: Setup, slots: int) -> Columns:
 def flows(network: Network, setup: Setup, finite: FiniteTraffic, slots: int) -> Columns:
     rows, packet_bytes = network.voqs.flows(), setup.times.packet_bytes
     finished, lost = delivered(rows) == rows["packets"], rows["dropped"] > 0
-    links = setup.service.planes + bool(setup.service.packet_switch and setup.service.planes > 1)
-    so_far = np.maximum(slots - rows["start"], -(-rows["packets"] // links))
+    service = setup.service
+    links = service.port_rate if service.planes > 1 else 1
+    so_far = np.maximum(slots - rows["start"], -(-rows["packets"] // links) + service.propagation)
     fct = without_times(np.where(finished, rows["finish"] - rows["start"], so_far), lost)
     # The last packet, which may be short, is the last to be sent and the first to be dropped.
     admitted = np.minimum((rows["packets"] - rows["dropped"]) * packet_bytes, rows["bytes"])
@@ -101,7 +102,7 @@ def flows(network: Network, setup: Setup, finite: FiniteTraffic, slots: int) -> 
         "coflow_started": ~_has_flows_to_come(rows, setup, finite),
         "finished": finished,
         "fct_slots": fct,
-        "slowdown": fct / rows["packets"],
+        "slowdown": fct / (rows["packets"] + service.propagation),
         "bytes_delivered": np.minimum(sent, admitted),
         "bytes_dropped": rows["bytes"] - admitted,
         "source": np.array([*setup.sources, "injected"], dtype=object)[rows["source"]],

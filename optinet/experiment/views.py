@@ -32,8 +32,7 @@ class Tor(_View):
     def queues(self) -> Queues:
         """The packets that now wait in this ToR, for each destination."""
         self._network.catch_up()
-        queues: Queues = self._network.voqs.lengths[self.number].copy()
-        return queues
+        return self._network.voqs.all_lengths(self.number)
 
     @property
     def process(self) -> simpy.Process:

@@ -1,11 +1,12 @@
 """The scheduling policies, which read reports of the queues and choose the circuits."""
 
 from optinet.policies.adaptive import Adaptive
-from optinet.policies.base import Context, Outlook, Plan, Policy, Report
+from optinet.policies.base import Context, Outlook, Plan, Policy, Ranked, Report
 from optinet.policies.batches import AdaptiveBatch, FixedBatch
 from optinet.policies.biased import QueueBiased
+from optinet.policies.cycles import Rotor, Shale, Static
 from optinet.policies.eclipse import Eclipse
-from optinet.policies.frames import FixedFrame, Rotor, VariableFrame
+from optinet.policies.frames import FixedFrame, VariableFrame
 from optinet.policies.islip import ISlip
 from optinet.policies.marginal import Marginal
 from optinet.policies.maxsize import MaxSize
@@ -13,6 +14,7 @@ from optinet.policies.maxweight import MaxWeight, Pipelined
 from optinet.policies.predict import Predict
 from optinet.policies.randomised import Hamiltonian, Tassiulas
 from optinet.policies.solstice import Solstice
+from optinet.policies.srpt import Srpt
 from optinet.policies.sunflow import Sunflow
 from optinet.policies.tms import TrafficMatrixScheduling
 
@@ -34,9 +36,13 @@ __all__ = [
     "Policy",
     "Predict",
     "QueueBiased",
+    "Ranked",
     "Report",
     "Rotor",
+    "Shale",
     "Solstice",
+    "Srpt",
+    "Static",
     "Sunflow",
     "Tassiulas",
     "TrafficMatrixScheduling",

@@ -115,6 +115,8 @@ class Adaptive(Policy):
     def notes(self) -> list[str]:
         notes: list[str] = self.base.notes() + self._standing.notes()
         if self.g is not None:
+            if (self.gamma, self.delta) != (Adaptive.gamma, Adaptive.delta):
+                notes.append("policy.gamma and policy.delta have no effect, because g is given.")
             return notes
         if self.delta == 0:
             notes.append(

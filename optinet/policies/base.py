@@ -18,8 +18,13 @@ from optinet.validation import blaming, checked
 Queues = NDArray[np.int64]
 """Shape (N, N): the packets waiting at ToR i for ToR j."""
 
+WAITING_FLOW = np.dtype(
+    (np.record, [(name, np.int64) for name in ("src", "dst", "left", "start", "coflow")])
+)
+WaitingFlows = NDArray[Any]
+
 FOREVER = math.inf
-_PROMISES = frozenset({"lookahead", "memoryless", "has_fixed_frame"})
+_CLAIMS = frozenset({"lookahead", "memoryless", "has_fixed_frame"})
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,12 @@ class Context:
     """False if the delays above have jitter, or were changed during the run."""
     on_assignment: Callable[["Policy", str, Any], None] | None = field(default=None, repr=False)
     """How the emulator hears that someone has set an attribute of the running policy."""
+    discipline: str = "fifo"
+    """The order in which a VOQ serves its flows."""
+    has_transit: bool = False
+    """True if a ToR may hold packets that it is to forward for another."""
+    seed: int = 1
+    """The scenario's seed, for random choices that the copies on all planes must share."""
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy of a running policy is no part of the run."""
@@ -110,6 +121,38 @@ class Report:
     skipped: int = 0
     """How many reports were skipped since the policy last decided. It is counted only while the
     controller is free to decide on every report, and is 0 otherwise."""
+    _flows: WaitingFlows | Callable[[], WaitingFlows] | None = field(
+        default=None, repr=False, compare=False
+    )
+
+    @property
+    def flows(self) -> WaitingFlows:
+        """An entry for each flow that waited at its sender, in the order of their arrival.
+
+        It is a NumPy structured array, so `flows["left"]` is an array of the packets that each had
+        left. The other fields are "src", "dst", "start" (its slot of arrival) and "coflow" (-1 for
+        none). A single packet is a flow of one packet. Read it in the slot in which you get the
+        report; it is worked out only then.
+        """
+        if self._flows is None:  # In a report of your own making, each queue is one flow.
+            pairs = np.argwhere(self.queues).tolist()
+            entries = [(src, dst, self.queues[src, dst], 0, -1) for src, dst in pairs]
+            self._flows = np.array(entries, dtype=WAITING_FLOW)
+        elif callable(self._flows):
+            self._flows = self._flows()
+        return self._flows
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy of a report is no part of the run."""
+        values = [getattr(self, declared.name) for declared in fields(self)]
+        return type(self), (*values[:-1], flows_too_late if callable(self._flows) else self._flows)
+
+
+def flows_too_late() -> WaitingFlows:
+    raise InputError(
+        "report.flows: this report is no longer the newest, or is a copy; read its flows in the "
+        "slot in which you get it, and they are then kept"
+    )
 
 
 @dataclass(slots=True)
@@ -156,12 +199,38 @@ class Plan:
             )
 
 
-Decision = Schedule | Plan | None
-"""A schedule to order, a plan of several, or None to keep the current one."""
+@dataclass(frozen=True)
+class Ranked:
+    """A decision together with a ranking of coflows, which travels to the ToRs as the order does.
+
+    `circuits` is a schedule, a `Plan` or None. `coflows` lists numbers from the field "coflow" of
+    `report.flows`, the best first. Until the next ranking, a lit circuit serves the best coflow in
+    its VOQ, and the flows that are not ranked come last.
+    """
+
+    circuits: Schedule | Plan | None
+    coflows: Sequence[int] | NDArray[np.int64]
+
+    @property
+    def ranking(self) -> NDArray[np.int64]:
+        """The coflows as an array, without -1, which stands for no coflow."""
+        given = np.array(self.coflows)
+        if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):
+            raise InputError('a ranking is a list of whole numbers, from report.flows["coflow"]')
+        ranking = given[given >= 0].astype(np.int64)
+        if len(np.unique(ranking)) < len(ranking):
+            raise InputError("the ranking has a coflow twice; list each once")
+        return ranking
+
+
+Decision = Schedule | Plan | Ranked | None
+"""A schedule to order, a plan of several, either with a ranking, or None to keep the circuits."""
 
 
 def new_orders(decision: Decision, current: Schedule) -> list[tuple[int, Schedule]]:
     """The changes that `decision` makes to `current`, each with its slots after the first step."""
+    if isinstance(decision, Ranked):
+        decision = decision.circuits
     if decision is None:
         return []
     if not isinstance(decision, Plan):
@@ -198,6 +267,10 @@ class Policy:
     A run that is overloaded can then be called unstable sooner.
     """
 
+    sees_flows = False
+    """True if `decide` reads `report.flows`. It matters only to a policy that has a `lookahead`,
+    which is then asked only about slots in which no flow arrives."""
+
     context: Context
     """What `start` was given."""
 
@@ -205,12 +278,12 @@ class Policy:
     """The `decide` that `_arbiter` stands in for. A user's subclass may differ in any way."""
 
     def __init_subclass__(cls) -> None:
-        """What a parent promises about its own `decide` says nothing about a new one."""
+        """What a parent claims about its own `decide` says nothing about a new one."""
         parents = cls.__mro__
         decider = next(place for place, kind in enumerate(parents) if "decide" in vars(kind))
-        for promise in _PROMISES:
-            if not any(promise in vars(kind) for kind in parents[: decider + 1]):
-                setattr(cls, promise, getattr(Policy, promise))
+        for claim in _CLAIMS:
+            if not any(claim in vars(kind) for kind in parents[: decider + 1]):
+                setattr(cls, claim, getattr(Policy, claim))
         is_compiled = is_built_in(cls) and cls._arbiter is not Policy._arbiter
         cls._arbitrated = (cls.decide,) if is_compiled else ()
 

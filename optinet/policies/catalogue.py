@@ -10,14 +10,16 @@ from optinet.policies.adaptive import Adaptive
 from optinet.policies.base import Policy
 from optinet.policies.batches import AdaptiveBatch, FixedBatch
 from optinet.policies.biased import QueueBiased
+from optinet.policies.cycles import Rotor, Shale, Static
 from optinet.policies.eclipse import Eclipse
-from optinet.policies.frames import FixedFrame, Rotor, VariableFrame
+from optinet.policies.frames import FixedFrame, VariableFrame
 from optinet.policies.islip import ISlip
 from optinet.policies.marginal import Marginal
 from optinet.policies.maxsize import MaxSize
 from optinet.policies.maxweight import MaxWeight, Pipelined
 from optinet.policies.randomised import Hamiltonian, Tassiulas
 from optinet.policies.solstice import Solstice
+from optinet.policies.srpt import Srpt
 from optinet.policies.sunflow import Sunflow
 from optinet.policies.tms import TrafficMatrixScheduling
 
@@ -41,6 +43,9 @@ POLICIES: Mapping[str, Callable[..., Policy]] = MappingProxyType(
         "sunflow": Sunflow,
         "qbmw": QueueBiased,
         "rotor": Rotor,
+        "shale": Shale,
+        "static": Static,
+        "srpt": Srpt,
     }
 )
 

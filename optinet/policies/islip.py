@@ -116,6 +116,6 @@ def _find_requests(queues: Queues, allowed: NDArray[np.bool_], requests: BitSet)
     for word in requests:
         clear(word)
     for src in range(len(queues)):
-        word, bit = requests[src // WORD], 1 << src % WORD
+        word, bit = requests[src // WORD], np.int64(1) << src % WORD
         for dst in range(len(queues)):
             word[dst] |= bit * ((queues[src, dst] > 0) & allowed[src, dst])

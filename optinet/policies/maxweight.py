@@ -52,6 +52,10 @@ class MaxWeight(Policy):
             return 0
         return slots_to_send(outlook, lengths.min()) if lengths.size else FOREVER
 
+    def notes(self) -> list[str]:
+        is_unused = self.f is not None and self.alpha != 1
+        return ["policy.alpha has no effect, because f is given."] if is_unused else []
+
     def advice(self) -> str:
         if self.context.reconfiguration_delay == 0:
             return ""

@@ -1,6 +1,7 @@
 """Prediction: carry a stale report forward to the slot in which the decision will act."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,9 @@ from optinet.policies.base import (
     Plan,
     Policy,
     Queues,
+    Ranked,
     Report,
+    WaitingFlows,
     as_policy,
     new_orders,
 )
@@ -55,7 +58,7 @@ class Predict(Policy):
     def start(self, context: Context) -> None:
         super().start(context)
         self.policy.start(context)
-        self._assumed_delay = None
+        self._assumed_delay, self._ranking = None, np.zeros(0, dtype=np.int64)
         if self.assumed_delay is not None:
             self._assumed_delay = context.slots("assumed_delay", self.assumed_delay)
         serves_alone = not context.packet_switch and context.planes == 1
@@ -67,10 +70,16 @@ class Predict(Policy):
         self._studied = np.ones((tors, tors), dtype=np.int64), self._for_each_row(0)
         """The report of the last order, with one packet more in each VOQ, and its rows' slots."""
 
+    @property
+    def sees_flows(self) -> bool:  # type: ignore[override]
+        return bool(self.policy.sees_flows)
+
     def decide(self, report: Report) -> Decision:
         self._check(report.queues, report.row_slots)
         decision: Decision = self.policy.decide(self._forecast(report))
-        if isinstance(decision, Plan):  # Its steps may be delayed if Δm changes.
+        if isinstance(decision, Ranked):
+            self._ranking = decision.ranking
+        if isinstance(decision, Plan | Ranked):  # A plan's steps may be delayed if Δm changes.
             self._foresees_all_service = False
         orders = new_orders(decision, report.schedule)
         if orders:  # Learning only here leaves the other reports free to be skipped.
@@ -84,6 +93,14 @@ class Predict(Policy):
         self._check(report.queues, report.row_slots)
         self._check(outlook.ceiling, None)
         since, acts = self._sample_slots(report), report.now + context.compute_delay
+        if self.sees_flows:  # Its forecasts must come true, since a flow's turn may depend on any.
+            is_exact = self._foresees_all_service and context.has_exact_delays and outlook.is_prompt
+            if not is_exact or context.discipline == "pias" or context.topology.links:
+                return 0
+            forecast, idle = self._forecast(report), max(0, self._first_lit - acts)
+            return float(
+                self.policy.lookahead(Outlook(forecast, forecast.queues, idle, True, True))
+            )
         floor = _served(report.queues, *self._orders, since, self._for_each_row(acts))
         # Each slot brings one more slot of service into the forecast. Service that was not
         # foreseen may take another packet from the report itself.
@@ -106,7 +123,25 @@ class Predict(Policy):
 
     def _forecast(self, report: Report) -> Report:
         since, acts = self._sample_slots(report), report.now + self.context.compute_delay
-        return _showing(_carried(report.queues, self._rates, *self._orders, since, acts), report)
+        queues = _carried(report.queues, self._rates, *self._orders, since, acts)
+        return _showing(
+            queues, report, partial(self._flows_left, report, self._orders, since, acts)
+        )
+
+    def _flows_left(self, report: Report, orders: _Orders, since: Slots, acts: int) -> WaitingFlows:
+        """Each VOQ's service comes off its flows in turn. No new flows are expected."""
+        flows, lengths = report.flows.copy(), np.zeros_like(report.queues)
+        np.add.at(lengths, (flows["src"], flows["dst"]), flows["left"])
+        sent = lengths - _served(lengths, *orders, since, self._for_each_row(acts))
+        ranks = {coflow: rank for rank, coflow in enumerate(self._ranking.tolist())}
+        served = np.flatnonzero(sent[flows["src"], flows["dst"]]).tolist()
+        if self.context.discipline != "fifo":
+            served.sort(key=flows["left"].__getitem__)
+        for position in sorted(served, key=lambda at: ranks.get(flows["coflow"][at], len(ranks))):
+            src, dst, left = flows.item(position)[:3]
+            flows["left"][position] -= (packets := min(left, sent[src, dst]))
+            sent[src, dst] -= packets
+        return flows[flows["left"] > 0]
 
     def _sample_slots(self, report: Report) -> Slots:
         """When each row is believed to have been sampled."""
@@ -151,9 +186,9 @@ class Predict(Policy):
         )
 
 
-def _showing(queues: Queues, report: Report) -> Report:
+def _showing(queues: Queues, report: Report, flows: Any = None) -> Report:
     seen = report.schedule, report.topology, report.delay, report.now, report.row_slots
-    return Report(report.slot, queues, *seen)
+    return Report(report.slot, queues, *seen, _flows=flows)
 
 
 @kernel

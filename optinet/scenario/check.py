@@ -49,6 +49,12 @@ def _signed_like(model: _Method) -> Callable[[Any], _Method]:
     return sign
 
 
+_NOT_IDEAL = """
+    reconfiguration reconfiguration_jitter failures packet_switch relay relay_room routing cutoff
+    thresholds propagation_delay
+"""
+
+
 class Scenario(Keys):
     """The description of a run. It is checked when it is made, and it never changes.
 
@@ -122,6 +128,24 @@ class Scenario(Keys):
         kinds = {key: kinds_of(self, key) for key in kept.keys() - changes if _goes_with_kind(key)}
         stale = [key for key, old in kinds.items() if old and not old & kinds_of(new, key)]
         return new.replace(dict.fromkeys(stale)) if stale else new
+
+    def ideal(self) -> "Scenario":
+        """Return the same traffic on the ideal packet switch, as a baseline to compare with.
+
+        That switch has no delays and never blocks. It always serves the flows with the fewest
+        packets left, which is a greedy rule, so another design can beat it now and then.
+        """
+        gone = [key for key in self.settings if key.startswith(("control.", "policy."))]
+        ideal = dict.fromkeys([*gone, *map(dotted, _NOT_IDEAL.split())])
+        ideal |= {
+            "policy.name": "srpt",
+            "network.discipline": "srpt",
+            "fabric.reconfiguration_delay": 0,
+        }
+        is_crossbar = isinstance(self.fabric, str) and self.fabric == "crossbar"
+        return Scenario(
+            {**self.settings, **ideal, "fabric.blocking": None if is_crossbar else False}
+        )
 
     def files(self) -> dict[str, Path]:
         """Return the files that a run reads, each under the key that names it."""

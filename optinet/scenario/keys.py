@@ -55,8 +55,17 @@ class Keys:
     queue_limit: Annotated[int, Field(strict=True, ge=1, le=2**60)] | str = _key("network", 100_000)
     self_traffic: Switch = _key("network", False)
     flow_rate: str | None = _key("network", None, free=True)
-    relay: Switch = _key("network", False)
-    relay_room: Annotated[Number, Field(gt=0, le=1000)] = _key("network", 1.0, of="relay")
+    discipline: Literal["fifo", "srpt", "pias"] = _key("network", "fifo")
+    thresholds: Sequence[str | int] = _key(
+        "network", ("10 kB", "100 kB", "1 MB"), of="discipline=pias", free=True
+    )
+    cutoff: str | int | None = _key("network", None, free=True)
+    propagation_delay: Time = _key("network", 0, free=True)
+    routing: Any = _key("network", "direct", free=True)
+    relay: Switch = _key("network", False, of="routing=direct")
+    relay_room: Annotated[Number, Field(gt=0, le=1000)] = _key(
+        "network", 1.0, of="relay routing=rotorlb"
+    )
 
     fabric: Any = _key("fabric", "crossbar", free=True, name="kind")
     file: Any = _key("fabric", None, free=True)
@@ -67,6 +76,7 @@ class Keys:
     planes: Annotated[int, Field(strict=True, ge=1, le=MAX_PLANES)] = _key("fabric", 1)
     reconfiguration: Literal["full", "partial"] = _key("fabric", "full")
     packet_switch: Share = _key("fabric", 0.0)
+    blocking: Switch = _key("fabric", True, of="has_graph")
     solver: Literal["auto", "exact", "fast", "greedy"] = _key("fabric", "auto", of="has_graph")
     max_paths: Count | None = _key("fabric", None)
     wavelength_continuity: Switch = _key("fabric", False, of="has_graph")
@@ -193,6 +203,7 @@ def keywords(  # type: ignore[no-untyped-def]
     self: "Scenario", settings: Mapping[str, Any] | None = None, /, *,
     seed=..., duration=..., max_duration=..., precision=..., warmup=..., drain=..., tors=...,
     bandwidth=..., packet_size=..., queue_limit=..., self_traffic=..., flow_rate=..., relay=...,
+    discipline=..., thresholds=..., cutoff=..., propagation_delay=..., routing=..., blocking=...,
     relay_room=..., fabric=..., file=..., file_format=..., file_columns=...,
     reconfiguration_delay=..., reconfiguration_jitter=..., planes=..., reconfiguration=...,
     packet_switch=..., solver=..., max_paths=..., wavelength_continuity=..., circuits_attribute=...,

@@ -73,6 +73,7 @@ class Times:
     reconfiguration_delay = _Time[int]()
     monitor_period = _Time[int](least=1)
     compute_delay = _Time[int]()
+    propagation_delay = _Time[int]()
     matrix_period = _Time[int | None](least=1)
     incast_period = _Time[int](least=1)
     compute_time = _Time[int]()

@@ -10,7 +10,7 @@ from emulator.test_equals_literal import asked_at_every_report, assert_equal, ca
 from emulator.test_processes import KNOBS, keep_history_short, outcome, watch
 from optinet import Emulation, Scenario
 from optinet.emulator.controller import Controller
-from optinet.emulator.queues.voqs import OutOfRoom
+from optinet.emulator.queues.memory import OutOfRoom
 from optinet.policies import ISlip, MaxWeight, Tassiulas
 
 ARBITERS = ["maxweight", "islip", "pipelined", "maxsize", "tassiulas", "hamiltonian"]

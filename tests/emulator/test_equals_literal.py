@@ -13,10 +13,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import optinet
-from optinet.emulator.queues import voqs
+from optinet.emulator.queues import memory
+from optinet.emulator.queues.state import IN_TURN
 from optinet.emulator.sampling import Sampler
-from optinet.policies import Plan, Report
-from optinet.policies.catalogue import NAMES
+from optinet.policies import Plan, Ranked, Report
+from optinet.policies.base import WAITING_FLOW
+from optinet.policies.catalogue import NAMES, POLICIES
 from optinet.scenario.build.setup import Setup
 
 SLOTS = 300
@@ -24,9 +26,9 @@ EXACT_TRACE = [(0, 0, 1, 4), (0, 1, 2, 3), (0, 2, 0, 2), (3, 0, 2, 6), (3, 1, 0,
 
 
 @st.composite
-def cases(draw):
+def cases(draw, tors=None, traces_only=False):
     """Scenario keys, and the rows of a trace if the case has one."""
-    tors = draw(st.integers(2, 4))
+    tors = tors or draw(st.integers(2, 4))
     delay = st.integers(0, 9)
     keys = {
         "tors": tors,
@@ -50,7 +52,13 @@ def cases(draw):
         keys["monitor_loss"] = draw(st.sampled_from([0.0, 0.0, 0.6]))
     if not keys["packet_switch"] and draw(st.integers(0, 2)) == 2:
         keys |= {"relay": True, "relay_room": draw(st.sampled_from([1, 2, 0.5]))}
-    if draw(st.booleans()):
+    keys["propagation_delay"] = draw(st.sampled_from([0, 0, 0, 1, 12]))
+    keys["discipline"] = draw(st.sampled_from(["fifo", "fifo", "srpt", "pias"]))
+    if keys["discipline"] == "pias":
+        keys["thresholds"] = ["2 kB", "20 kB"]
+    if keys["packet_switch"] and draw(st.booleans()):
+        keys |= {"cutoff": draw(st.sampled_from([1500, 30_000])), "relay": draw(st.booleans())}
+    if not traces_only and draw(st.booleans()):
         keys["load"] = draw(st.sampled_from([0.05, 0.4, 0.95]))
         kinds = ["poisson", "bernoulli", "on-off", "port-bernoulli"]
         keys["arrivals"] = draw(st.sampled_from(kinds if keys["planes"] == 1 else kinds[:1]))
@@ -58,18 +66,20 @@ def cases(draw):
     keys["flow_rate"] = draw(st.sampled_from([None, None, "40 Gbps", "250 Gbps"]))
     rng = np.random.default_rng(keys["seed"])
     rows = rng.integers([0, 0, 0, 1], [SLOTS, tors, tors, 60], (draw(st.integers(1, 25)), 4))
+    if not traces_only and draw(st.integers(0, 2)) == 2:
+        keys |= {"pattern": "uniform", "arrivals": "poisson", "load": 0.3}
     return keys, [(0, 0, 1, 3), *rows.tolist()]
 
 
 def scenario_of(case, folder, **policy):
-    keys, rows = case
+    keys, rows = {key: value for key, value in case[0].items() if value is not None}, case[1]
     trace = {"trace": write_trace(folder, rows)} if rows else {}
     return optinet.Scenario(**keys, **trace, **policy)
 
 
-def jitters_of(scenario):
+def jitters_of(scenario, setup):
     """The same random numbers as the emulator draws, each from the stream of its source."""
-    stream, tors, extra = Setup(scenario).streams.stream, scenario.tors, {}
+    stream, tors, extra = setup.streams.stream, scenario.tors, {}
     if most := scenario.monitor_jitter:
         extra["monitor"] = partial(stream("monitor_jitter").integers, most + 1, size=tors)
     if scenario.monitor_loss:
@@ -83,6 +93,9 @@ def jitters_of(scenario):
 
 
 def run_literally(scenario, policy, arrivals=None, **options):
+    setup = Setup(scenario)
+    service = setup.service
+    takes_turns = service.discipline == IN_TURN
     return literal.run(
         scenario.tors,
         scenario.duration,
@@ -96,36 +109,39 @@ def run_literally(scenario, policy, arrivals=None, **options):
         pipelined=scenario.pipelined,
         partial=scenario.reconfiguration == "partial",
         packet_switch=scenario.packet_switch,
-        relay_room=scenario.relay_room if scenario.relay else 0,
-        extra=jitters_of(scenario),
+        relay_room=service.relay_room,
+        propagation=scenario.propagation_delay,
+        discipline="in turn" if takes_turns else scenario.discipline,
+        thresholds=(2, 14),
+        cutoff=-(-(scenario.cutoff or 0) // 1500),
+        is_paced=bool(scenario.flow_rate),
+        extra=jitters_of(scenario, setup),
         **options,
     )
 
 
-def assert_equal(scenario, policy):
-    expected, result = run_literally(scenario, policy), optinet.run(scenario)
+def assert_equal(scenario, policy, **options):
+    expected, result = run_literally(scenario, policy, **options), optinet.run(scenario)
     assert result.log["lit"].tolist() == expected.lit
     assert list(result.log.get("plane", 0 * result.log["slot"])) == expected.planes
     assert result.log["slot"].tolist() == expected.reconfigurations
     assert (result.departed, result.dropped) == (len(expected.packets), expected.dropped)
+    assert result.backlog == len(expected.waiting)
     assert result.arrived == result.departed + result.dropped + result.backlog
     assert result.duty_cycle == pytest.approx(1 - expected.dark / SLOTS)
     delays = sorted(left - came for _, _, came, left in expected.packets)
     assert dict(result.delays.to_numpy()) == Counter(delays)
     if delays:
         assert result.mean_delay_slots == pytest.approx(np.mean(delays))
+        assert result.extras.get("mean_hops", 1) == pytest.approx(expected.hops / len(delays))
         assert result.p99_delay_slots == np.percentile(delays, 99, method="inverted_cdf")
-    mean_lengths = np.zeros((scenario.tors, scenario.tors))  # By first and last ToR, if relayed.
-    for src, dst, came, left in expected.packets + [(*p[:3], SLOTS - 1) for p in expected.waiting]:
-        mean_lengths[src, dst] += (left - came) / SLOTS
-    assert np.nan_to_num(result.matrix().to_numpy()) == pytest.approx(mean_lengths)
+    assert np.nan_to_num(result.matrix().to_numpy()) == pytest.approx(expected.queue_slots / SLOTS)
     assert result.mean_queue == pytest.approx(np.sum(expected.lengths) / SLOTS / len(result.voqs))
     for number, flow in enumerate(result.flows.itertuples()):
         left = expected.ends[number]
         assert flow.finished == (len(left) == flow.packets)
         assert not flow.finished or flow.fct_slots == left[-1] - flow.start_slot
 
-    # Queues are FIFO, so equal lengths in every slot mean equal departures, packet for packet.
     stepped = optinet.Emulation(scenario)
     for slot, lengths in enumerate(expected.lengths):
         stepped.run(until=slot)
@@ -155,7 +171,7 @@ def test_maxweight_and_its_frames(tmp_path_factory, case, name, frame):
     assert_equal(scenario, policy[name])
 
 
-def asked_at_every_report(scenario):
+def asked_at_every_report(scenario, damaged=None):
     """The scenario's own policy for each plane, for the literal loop, which knows no lookahead."""
     emulation = optinet.Emulation(scenario)
     delays, period = np.broadcast_to(scenario.monitor_delay, scenario.tors), scenario.monitor_period
@@ -166,12 +182,15 @@ def asked_at_every_report(scenario):
             slot=int(seen.slots.max()),
             queues=seen.queues,
             schedule=np.array(seen.schedule),
-            topology=emulation.topology,
+            topology=damaged if seen.cut else emulation.topology,
             delay=int(delays.min()),
             now=seen.now,
             row_slots=np.where(seen.slots < 0, never_came, seen.slots),
+            _flows=np.array(seen.flows, dtype=WAITING_FLOW),
         )
         decision = policy.decide(report)
+        if isinstance(decision, Ranked):
+            decision, seen.ranking = decision.circuits, decision.ranking.tolist()
         return decision.steps if isinstance(decision, Plan) else [(decision, 0)]
 
     return [partial(ask, policy) for policy in emulation._policy.copies]
@@ -181,15 +200,18 @@ SHORT = {"ffmw": {"frame": 12}, "rotor": {"frame": 12}, "tms": {"frame": 12, "sc
 SHORT |= {name: {"batch": 40} for name in ("fbs", "solstice", "eclipse")}
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in ("shale", "static")])
 @settings(max_examples=10)
 @given(case=cases(), predict=st.booleans())
 def test_every_policy(tmp_path_factory, name, case, predict):
     keys = {"policy": name, "predict": predict, **SHORT.get(name, {})}
     if name == "sunflow":
         case = case[0] | {"reconfiguration": "partial"}, case[1]
+    sees_flows = getattr(POLICIES.get(name), "sees_flows", False)
+    if sees_flows:
+        case = case[0] | {"relay": None, "relay_room": None}, case[1]
     scenario = scenario_of(case, tmp_path_factory.mktemp("t"), **keys)
-    assert_equal(scenario, asked_at_every_report(scenario))
+    assert_equal(scenario, asked_at_every_report(scenario), shows_flows=sees_flows)
 
 
 @settings(max_examples=100)
@@ -236,8 +258,8 @@ def test_the_worked_case(tmp_path, keys, reconfigurations, queue_slots, departed
     "keys", [{}, {"packet_switch": 0.3}, {"policy": "islip", "reconfiguration_delay": 0}]
 )
 def test_arrays_that_have_to_grow_lose_nothing(monkeypatch, keys):
-    for name, size in ("_SPARE_WORDS", 0), ("_FIRST_JOURNAL_ROWS", 4), ("_FIRST_BINS", 100):
-        monkeypatch.setattr(voqs, name, size)
+    for name, size in ("SPARE_WORDS", 0), ("FIRST_JOURNAL_ROWS", 4), ("FIRST_BINS", 100):
+        monkeypatch.setattr(memory, name, size)
     overload = {"tors": 3, "load": 3, "arrivals": "poisson", "duration": SLOTS, "warmup": 0}
     scenario = optinet.Scenario(overload | {"reconfiguration_delay": 5, "queue_limit": 999} | keys)
     assert_equal(scenario, asked_at_every_report(scenario))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import run, write_trace
 
-from optinet.emulator.queues import voqs
+from optinet.emulator.queues import memory
 
 
 def test_the_interval_covers_the_mean_of_a_queue_with_a_closed_form():
@@ -114,8 +114,8 @@ def test_a_given_warmup_is_left_out_exactly():
 
 
 def test_an_overloaded_run_stops_at_the_memory_bound(monkeypatch):
-    monkeypatch.setattr(voqs, "MAX_WAITING_BYTES", 2**23)
-    monkeypatch.setattr(voqs, "_SPARE_WORDS", 0)  # The pool would start out larger than that.
+    monkeypatch.setattr(memory, "MAX_WAITING_BYTES", 2**23)
+    monkeypatch.setattr(memory, "SPARE_WORDS", 0)  # The pool would start out larger than that.
     result = run(tors=8, load=5, arrivals="poisson", queue_limit="none", duration=10**8)
     assert 2**20 < result.backlog < 2**21
     assert result.arrived == result.departed + result.backlog

@@ -4,15 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from optinet.emulator.queues.fifo import (
-    CHUNK,
-    change_length,
-    journal_change,
-    push,
+from optinet.bitsets import add
+from optinet.emulator.queues.bulk import land_all, serve, serve_all
+from optinet.emulator.queues.counts import count_joining, count_waiting, journal_change
+from optinet.emulator.queues.discipline import enqueue
+from optinet.emulator.queues.fifo import CHUNK, append, push
+from optinet.emulator.queues.state import (
+    NEVER,
+    NONE,
+    OTHER,
+    Flows,
+    Packets,
+    Positions,
+    Records,
+    State,
+    Words,
 )
-from optinet.emulator.queues.service import serve, serve_all
-from optinet.emulator.queues.state import NEVER, NONE, Packets, Positions, Records, State, Words
-from optinet.jit import hot_kernel, inlined, prefetch, subroutine
+from optinet.jit import as_int, hot_kernel, inlined, prefetch, subroutine
 from optinet.topology.schedule import IDLE, Schedule
 from optinet.traffic.block import Integers
 
@@ -20,7 +28,7 @@ _FETCH_AHEAD = 128
 
 
 @hot_kernel
-def advance(state: State, packets: Packets, until: int) -> int:
+def advance(state: State, flows: Flows | None, packets: Packets, until: int) -> int:
     """Run to the start of slot `until`, while no circuit changes.
 
     All arrivals are queued first. Each circuit then sends its packets in turn, none before the
@@ -28,12 +36,13 @@ def advance(state: State, packets: Packets, until: int) -> int:
 
     Returns 0. If memory is short, it does nothing and returns how many changes to make room for.
     """
-    totals, changes = state.totals[0], most_changes(state, packets, until)
+    totals, changes = state.totals[0], most_changes(state, flows, packets, until)
     if not has_room(state, changes):
         return changes
     count_waiting(state, until)
-    admit(state, packets, totals.now, until, until)
-    serve_all(state, until)
+    land_all(state, flows, until)
+    admit(state, flows, packets, totals.now, until, until)
+    serve_all(state, flows, until)
     totals.now = until
     return 0
 
@@ -43,9 +52,9 @@ def connect(
     ports: Records, schedule: Schedule, lit_from: Integers, lit_through: int, now: int
 ) -> None:
     """Set one plane's circuits. ToR i's is lit if `lit_from[i]` is `lit_through` or less."""
-    for src, dst in enumerate(schedule):
+    for src in range(len(schedule)):
         port, old_voq, is_lit = ports[src], ports[src].voq, lit_from[src] <= lit_through
-        set_circuit(ports, src, dst, now if is_lit else NEVER)
+        set_circuit(ports, src, schedule[src], now if is_lit else NEVER)
         if port.voq != old_voq or not is_lit:
             port.round_end, port.to_forward, port.next_grant = 0, 0, len(schedule)
 
@@ -57,49 +66,45 @@ def set_circuit(ports: Records, src: int, dst: int, first_slot: int) -> None:
 
 
 @hot_kernel
-def append_flow(
-    state: State, row: int, voq: int, packets: int, size: int, coflow: int, source: int
-) -> None:
+def append_flow(all_totals: Records, flows: Flows, row: int, fields: tuple[int, ...]) -> None:
     """Fill a new row of the table with a flow that comes last in the present slot."""
-    flow, totals = state.flows[row], state.totals[0]
-    flow.voq, flow.start, flow.packets, flow.bytes = voq, totals.now, packets, size
-    flow.coflow, flow.source, flow.next, flow.finish = coflow, source, NONE, NONE
-    if state.next_flows[-1] == NONE:
-        state.next_flows[-1], totals.appended_packets = row, 0
+    flow, totals = flows.table[row], all_totals[0]
+    flow.voq, flow.queue, flow.packets, flow.bytes = fields[:4]
+    flow.coflow, flow.coflow_id, flow.source = fields[4:]
+    flow.start, flow.next, flow.finish = totals.now, NONE, NONE
+    if flows.next_rows[-1] == NONE:
+        flows.next_rows[-1], totals.appended_packets = row, 0
     else:
-        state.flows[totals.last_appended].next = row
+        flows.table[totals.last_appended].next = row
     totals.last_appended = row
-    totals.appended_packets += packets
+    totals.appended_packets += flow.packets
 
 
 @inlined
-def count_waiting(state: State, until: int) -> None:
-    """Count the backlog as waiting up to `until`. A packet that leaves takes back its share."""
-    totals = state.totals[0]
-    span = until - totals.now
-    totals.queue_slots += float(totals.arrived - totals.departed - totals.dropped) * span
-    for ports in state.ports:
-        for port in ports:
-            totals.dark_port_slots += span * (port.next_slot == NEVER)
-
-
-@inlined
-def first_source(state: State, until: int) -> int:
+def first_source(flows: Flows, until: int) -> int:
     """The source whose next flow is the first to arrive, if that is before `until`."""
     first = NONE
-    for source, row in enumerate(state.next_flows):
-        if row != NONE and state.flows[row].start < until:
-            first, until = source, state.flows[row].start
+    for source, row in enumerate(flows.next_rows):
+        if row != NONE and flows.table[row].start < until:
+            first, until = source, flows.table[row].start
     return first
 
 
 @inlined
-def start_next_flow(state: State) -> int:
+def start_next_flow(state: State, flows: Flows) -> int:
     """The row of the next flow to arrive, which its source then moves past."""
-    source = first_source(state, NEVER)
-    row = state.next_flows[source]
-    state.next_flows[source] = state.flows[row].next
-    state.totals[0].flows_started += 1
+    totals, source = state.totals[0], first_source(flows, NEVER)
+    row = flows.next_rows[source]
+    flow = flows.table[row]
+    flows.next_rows[source] = flow.next
+    flow.turn, flow.later, flow.head, flow.tail = totals.flows_started, NONE, NONE, NONE
+    totals.flows_started += 1
+    if flow.queue == flow.voq:  # Otherwise it is under the cut-off, and no report shows it.
+        if totals.last_listed == NONE:
+            totals.first_listed = row
+        else:
+            flows.table[totals.last_listed].later = row
+        totals.last_listed = row
     return int(row)
 
 
@@ -110,47 +115,52 @@ def first_arrival(packets: Packets, slot: int) -> int:
 
 
 @subroutine
-def most_changes(state: State, packets: Packets, until: int) -> int:
+def most_changes(state: State, flows: Flows | None, packets: Packets, until: int) -> int:
     """An upper bound on the arrivals, and the journal's rows of departures, by slot `until`."""
-    totals, ports = state.totals[0], state.ports.size
+    totals, ports, levels = state.totals[0], state.ports.size, 1
     arrivals = first_arrival(packets, until) - first_arrival(packets, totals.now)
-    for row in state.next_flows:
-        while row != NONE and state.flows[row].start < until:
-            arrivals, row = arrivals + 1, state.flows[row].next
+    if flows is not None:
+        levels += len(flows.thresholds)
+        for row in flows.next_rows:
+            while row != NONE and flows.table[row].start < until:
+                arrivals, row = arrivals + 1, flows.table[row].next
     by_time = float(ports) * (until - totals.now)
-    by_words = 3 * len(state.ports) * (totals.words + 2 * arrivals + ports)
+    by_words = 3 * len(state.ports) * (levels * (totals.words + 2 * arrivals) + ports)
     return int(arrivals + min(by_time, by_words))
 
 
 @hot_kernel
-def most_words(queues: int, changes: int) -> int:
+def most_words(queues: int, list_chunks: int, changes: int) -> int:
     """An upper bound on the words of the pool that so many changes take."""
-    return (changes // 16 + min(changes, queues) + 1) * CHUNK
+    return (changes // 16 + min(changes, queues) + min(2 * changes, list_chunks) + 1) * CHUNK
 
 
 @inlined
 def has_room(state: State, changes: int) -> bool:
     totals = state.totals[0]
-    words = totals.chunks_used * CHUNK + most_words(len(state.tails), changes)
+    words = totals.chunks_used * CHUNK + most_words(len(state.tails), totals.list_chunks, changes)
     return bool(totals.changes + changes <= len(state.journal) and words <= len(state.pool))
 
 
 @inlined
-def admit(state: State, packets: Packets, start: int, stop: int, until: int) -> None:
+def admit(
+    state: State, flows: Flows | None, packets: Packets, start: int, stop: int, until: int
+) -> None:
     """The packets and flows of the slots from `start` to `stop` − 1 arrive."""
-    while first_source(state, stop) != NONE:
-        row = start_next_flow(state)
-        flow = state.flows[row]
-        admit_packets(state, packets, start, flow.start + 1, until)
-        start = flow.start + 1
-        if admit_from_flow(state, row, flow.packets, flow.start, until):
-            push(state.tails, state.pool, state.totals[0], flow.voq, ~row)
-            state.totals[0].words += 1
-    admit_packets(state, packets, start, stop, until)
+    if flows is not None:
+        while first_source(flows, stop) != NONE:
+            row = start_next_flow(state, flows)
+            flow = flows.table[row]
+            admit_packets(state, flows, packets, start, flow.start + 1, until)
+            start = flow.start + 1
+            admit_from_flow(state, flows, row, flow.packets, flow.start, until)
+    admit_packets(state, flows, packets, start, stop, until)
 
 
 @subroutine
-def admit_packets(state: State, packets: Packets, start: int, stop: int, until: int) -> None:
+def admit_packets(
+    state: State, flows: Flows | None, packets: Packets, start: int, stop: int, until: int
+) -> None:
     """The single packets of the slots from `start` to `stop` − 1 arrive."""
     totals, voqs, offsets = state.totals[0], packets.voqs, packets.offsets
     first, last = first_arrival(packets, start), first_arrival(packets, stop)
@@ -167,30 +177,40 @@ def admit_packets(state: State, packets: Packets, start: int, stop: int, until: 
         if first < last:
             while offsets[row + 1] <= first:
                 row += 1
-            voq, slot = int(np.int64(voqs[first])), packets.start + row
-            if not _room(state, voq, slot, until):
+            queue, slot = as_int(voqs[first]), packets.start + row
+            serve(state, flows, queue, slot + 1, until)  # That may make room.
+            if state.lengths[queue] >= totals.limit:
                 totals.dropped += 1
-                state.counters[voq].dropped += 1
-                journal_change(state, voq, slot, 1, -1)
+                state.counters[queue].dropped += 1
+                journal_change(state, queue, OTHER, slot, 1, -1)
                 first += 1
 
 
 @subroutine
-def admit_from_flow(state: State, row: int, packets: int, slot: int, until: int) -> int:
-    """Some `packets` of a flow arrive. Returns how many fit, which the caller must queue."""
-    flow, totals = state.flows[row], state.totals[0]
-    admitted = min(packets, _room(state, flow.voq, slot, until))
+def admit_from_flow(
+    state: State, flows: Flows, row: int, packets: int, slot: int, until: int
+) -> None:
+    """Some `packets` of a flow arrive. Its queue first sends what it could by then."""
+    flow, totals, tors = flows.table[row], state.totals[0], state.ports.shape[1]
+    queue = as_int(flow.queue)
+    serve(state, flows, queue, slot + 1, until)
+    admitted = min(packets, max(totals.limit - state.lengths[queue], 0))
     flow.arrived += packets
     flow.waiting += admitted
+    flow.queued += admitted
     flow.dropped += packets - admitted
     totals.arrived += packets
     totals.dropped += packets - admitted
-    totals.queue_slots += float(admitted) * (until - slot - 1)
-    state.counters[flow.voq].dropped += packets - admitted
-    if admitted:
-        change_length(state, flow.voq, slot, 1, admitted)
-        flow.position = state.counters[flow.voq].departed + state.lengths[flow.voq]
-    return admitted
+    state.counters[queue].dropped += packets - admitted
+    if not admitted:
+        return
+    count_joining(state, queue, row, slot, admitted, until)
+    flow.position = flows.queues[queue].sent + state.lengths[queue]
+    add(flows.backlogged[queue // tors], queue % tors)
+    for _ in range(admitted if flows.rate[0] else 0):
+        state.pool[append(state.pool, totals, flow, 1)] = slot - flow.start
+    if flow.queued == admitted:
+        enqueue(state, flows, row, slot)
 
 
 @inlined
@@ -199,7 +219,7 @@ def _count_while_room(lengths: Integers, limit: int, voqs: Positions, first: int
     for index in range(np.uint64(first), np.uint64(last)):
         voq = voqs[index]
         if lengths[voq] >= limit:
-            return int(np.int64(index))
+            return as_int(index)
         lengths[voq] += 1
     return last
 
@@ -212,10 +232,3 @@ def _push_all(
     for index in range(np.uint64(first), np.uint64(last)):
         prefetch(pool, tails[voqs[index + ahead]])
         push(tails, pool, totals, voqs[index], slot)
-
-
-@inlined
-def _room(state: State, voq: int, slot: int, until: int) -> int:
-    """How many packets fit into a VOQ in `slot`, once it has sent what it could by then."""
-    serve(state, voq // state.ports.shape[1], voq, slot + 1, until)
-    return int(max(state.totals[0].limit - state.lengths[voq], 0))

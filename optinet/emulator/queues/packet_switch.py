@@ -1,15 +1,16 @@
 """The slow packet switch of a hybrid network, as in REACToR.
 
 At a share r of the link rate, it takes a turn in each slot t in which ⌊(t + 1)·r⌋ grows. In a turn
-each ToR sends at most one packet and hears at most one, from VOQs that have no lit circuit.
+each ToR sends at most one packet and hears at most one. It takes them from the VOQs that have no
+lit circuit or, if there is a cut-off, from the queues of the short flows.
 """
 
-from optinet.emulator.queues.fifo import change_length
-from optinet.emulator.queues.kernel import admit, count_waiting, has_room, most_changes
-from optinet.emulator.queues.outlook import next_arrival
+from optinet.emulator.queues.bounds import next_arrival
+from optinet.emulator.queues.bulk import land_all, serve_all
+from optinet.emulator.queues.counts import count_waiting
+from optinet.emulator.queues.kernel import admit, has_room, most_changes
 from optinet.emulator.queues.packets import deliver, take
-from optinet.emulator.queues.service import serve_all
-from optinet.emulator.queues.state import NEVER, Options, Packets, State
+from optinet.emulator.queues.state import NEVER, Flows, Options, Packets, State
 from optinet.jit import hot_kernel, inlined, prefetch, subroutine
 from optinet.traffic.block import Integers
 
@@ -24,7 +25,7 @@ def next_turn(rate: tuple[int, int], slot: int) -> int:
 
 
 @hot_kernel
-def advance(state: State, options: Options, packets: Packets, until: int) -> int:
+def advance(state: State, flows: Flows, options: Options, packets: Packets, until: int) -> int:
     """Like the queue kernel's `advance`, with a pause in the arrivals for each turn.
 
     The circuits need no such pause, because the packet switch leaves their VOQs alone.
@@ -33,40 +34,42 @@ def advance(state: State, options: Options, packets: Packets, until: int) -> int
     turn = next_turn(rate, totals.now)
     while totals.now < until:
         stop = min(turn + _TURNS_AT_ONCE * min(rate[1] // rate[0], until), until)
-        changes = most_changes(state, packets, stop) + (_TURNS_AT_ONCE + 1) * state.ports.shape[1]
+        changes = most_changes(state, flows, packets, stop)
+        changes += (_TURNS_AT_ONCE + 1) * state.ports.shape[1]
         if not has_room(state, changes):
             return int(changes)
         count_waiting(state, stop)
+        land_all(state, flows, stop)
+        admitted = totals.now
         while turn < stop:
-            admit(state, packets, totals.now, turn, stop)
-            totals.now = turn
-            sent = take_turn(state, options)
-            totals.queue_slots -= float(sent) * (stop - turn)
-            resumes = turn if sent else min(next_arrival(state, packets), until)
+            admit(state, flows, packets, admitted, turn, stop)
+            admitted = turn
+            sent = take_turn(state, flows, options, turn, stop)
+            resumes = turn if sent else min(next_arrival(flows, packets, turn), until)
             turn = next_turn(rate, resumes + 1)
-        admit(state, packets, totals.now, stop, stop)
-        serve_all(state, stop)
+        admit(state, flows, packets, admitted, stop, stop)
+        serve_all(state, flows, stop)
         totals.now = stop
     return 0
 
 
 @subroutine
-def take_turn(state: State, options: Options) -> int:
+def take_turn(state: State, flows: Flows, options: Options, slot: int, until: int) -> int:
     """Returns how many packets it sent. It works in passes, so that memory can keep up."""
-    totals, chosen = state.totals[0], options.scratch[1]
-    sent = _match(state, _turns_before(options.switch_rate, totals.now)[0], options.scratch)
-    for voq in chosen[:sent]:
-        prefetch(state.pool, state.counters[voq].head)
-    for voq in chosen[:sent]:
-        word, tag = take(state, voq, options.flow_rate[0] > 0)
-        deliver(state, word, tag)
-        change_length(state, voq, totals.now, 1, -1)
+    totals, chosen, tors = state.totals[0], options.scratch[1], state.ports.shape[1]
+    turn = _turns_before(options.switch_rate, slot)[0]
+    sent = _match(state, options.first_switched, turn, options.scratch)
+    for queue in chosen[:sent]:
+        prefetch(state.pool, state.counters[queue].head)
+    for queue in chosen[:sent]:
+        wire = flows.wires[-1, queue // tors % tors if totals.propagation else 0]
+        deliver(state, flows, wire, take(state, flows, queue, slot, 1, until), slot, 1, until)
     totals.switched += sent
     return sent
 
 
 @inlined
-def _match(state: State, turn: int, scratch: Integers) -> int:
+def _match(state: State, first_queue: int, turn: int, scratch: Integers) -> int:
     """A greedy matching, in which the first sender and each one's first choice rotate.
 
     It lists the VOQs in the second row of `scratch`, and returns how many they are.
@@ -78,7 +81,7 @@ def _match(state: State, turn: int, scratch: Integers) -> int:
     for _ in range(tors):
         dst = first_choice
         for _ in range(tors):
-            voq = src * tors + dst
+            voq = first_queue + src * tors + dst
             if not is_heard[dst] and state.lengths[voq] and not _is_lit(state, src, voq):
                 is_heard[dst], chosen[count] = True, voq
                 count += 1

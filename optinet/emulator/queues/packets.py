@@ -1,118 +1,194 @@
-"""Packets one at a time, for the features that cannot move them in bulk.
+"""Packets that are followed one by one: out of their queue, along a wire, and through transit.
 
-A *tagged* packet takes two words of a queue. For a packet of a flow they are the flow's inverted
-row and the packet's arrival slot; for a single packet, its arrival slot and its first VOQ. Relayed
-packets are tagged, and so are those of flows that enter at a limited rate.
+A packet that is sent in slot t reaches the next ToR in slot t + `propagation`. It departs then if
+that is its destination. Otherwise it is *in transit*, and waits in a list for its next circuit.
 """
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any, NamedTuple
 
-from optinet.emulator.queues.fifo import CHUNK, count_delay, fetch_chunk, following, pop, push
-from optinet.emulator.queues.state import State
-from optinet.jit import hot_kernel, inlined, subroutine
-from optinet.traffic.block import Integers
+from optinet.emulator.queues.counts import count_departures, count_joining, count_leaving
+from optinet.emulator.queues.discipline import first_single, next_flow, requeue
+from optinet.emulator.queues.fifo import append, pop, remove
+from optinet.emulator.queues.state import (
+    NONE,
+    OTHER,
+    SINGLE_OF_SLOT_0,
+    SINGLES,
+    Flows,
+    Options,
+    State,
+    Words,
+)
+from optinet.jit import as_int, inlined
 
-_SIDE_BY_SIDE = 32
-_SLOT_BITS = 2**31 - 1  # A tag keeps only these, so a flow must enter within 2^31 slots.
+HELD_WORDS, WIRE_WORDS = 3, 7
+_SLOT_BITS = 2**31 - 1
 
 
-@subroutine
-def push_tagged(state: State, queue: int, word: int, tag: int) -> None:
-    totals = state.totals[0]
-    push(state.tails, state.pool, totals, queue, word)
-    push(state.tails, state.pool, totals, queue, tag & _SLOT_BITS)
-    totals.words += 2
+class Packet(NamedTuple):
+    owner: int
+    """The inverted row of its flow or, for a single packet, the queue that it first joined."""
+    entered: int
+    """The slot in which it arrived. In a flow it is counted from the flow's start."""
+    hops: int
+
+
+class Flight(NamedTuple):
+    """Packets of one owner on a wire. They reach the ToR `to` one in each slot from `due` on."""
+
+    packet: Packet
+    count: int  # type: ignore[assignment]
+    due: int
+    to: int
 
 
 @inlined
-def take(state: State, queue: int, flows_are_tagged: bool) -> tuple[int, int]:
-    """Remove the first packet of a queue, and return it as a word and a tag."""
-    word = np.int64(state.pool[state.counters[queue].head])
-    if queue >= len(state.lengths) or (word < 0 and flows_are_tagged):
-        pop(state, queue, 1)
-        tag = state.pool[state.counters[queue].head]
-        pop(state, queue, 1)
-        return int(word), int(np.int64(tag))
-    if word >= 0:
-        pop(state, queue, 1)
-        return int(word), queue
-    flow = state.flows[~word]
-    if flow.waiting - flow.relayed == 1:
-        pop(state, queue, 1)
-    return int(word), flow.start
+def origin(flows: Flows, packet: Packet) -> int:
+    return packet.owner if packet.owner >= 0 else as_int(flows.table[~packet.owner].queue)
 
 
 @inlined
-def deliver(state: State, word: int, tag: int) -> None:
-    """A packet reaches its destination in the present slot, before that slot is counted."""
-    totals = state.totals[0]
-    voq, delay = _origin_and_age(state, word, tag, totals.now)
-    count_delay(state, delay)
-    state.counters[voq].delay_slots += delay
-    state.counters[voq].departed += 1
-    totals.departed += 1
-    totals.queue_slots += 1
-    if word < 0:
-        state.flows[~word].waiting -= 1
-        state.flows[~word].finish = totals.now
+def arrival(flows: Flows, packet: Packet) -> int:
+    return packet.entered + (0 if packet.owner >= 0 else int(flows.table[~packet.owner].start))
 
 
-@hot_kernel
-def add_waiting_time(
-    state: State, flows_are_tagged: bool, queue_slots: NDArray[np.float64], positions: Integers
+@inlined
+def take(state: State, flows: Flows, queue: int, slot: int, count: int, until: int) -> Packet:
+    """Remove the ToR's own packet whose turn it is. A flow that entered whole can give several."""
+    totals, row = state.totals[0], next_flow(state, flows, queue, slot)
+    flows.queues[queue].sent += count
+    if row == NONE:
+        came, counters = first_single(state, queue), state.counters[queue]
+        counters.head = pop(state.pool, totals, counters.head, 1)
+        totals.words -= 1
+        which = SINGLE_OF_SLOT_0 - came if totals.logs_packets else SINGLES
+        count_leaving(state, queue, which, slot, 1, until)
+        return Packet(queue, came, 0)
+    flow, entered = flows.table[row], 0
+    if flows.rate[0]:
+        entered += state.pool[flow.head]
+        remove(state.pool, totals, flow, 1)
+    flow.queued -= count
+    flow.last_sent = max(flow.last_sent, slot + count - 1)
+    requeue(state, flows, row, slot)
+    count_leaving(state, queue, row, slot, count, until)
+    return Packet(~row, entered, 0)
+
+
+@inlined
+def deliver(
+    state: State, flows: Flows, wire: Any, packet: Packet, slot: int, count: int, until: int
 ) -> None:
-    """Add to each VOQ's entry the slots that its waiting packets have counted toward L so far.
+    """Send `count` packets to their destination, one in each slot from `slot` on."""
+    due = slot + state.totals[0].propagation
+    if packet.owner < 0:
+        flow = flows.table[~packet.owner]
+        flow.finish = max(flow.finish, due + count - 1)
+    packet = Packet(packet.owner, packet.entered, packet.hops + 1)
+    there = min(max(until - due, 0), count)
+    if there:
+        _depart(state, flows, packet, due, there)
+    if there < count:
+        _put_on_wire(state, wire, Flight(packet, count - there, due + there, NONE))
 
-    `positions` start at the heads of the queues, and are used up.
+
+@inlined
+def pass_on(state: State, flows: Flows, wire: Any, packet: Packet, to: int) -> None:
+    """In the present slot, send a packet to a ToR that is not its destination."""
+    totals = state.totals[0]
+    if packet.owner < 0:
+        flows.table[~packet.owner].relayed += 1
+    packet = Packet(packet.owner, packet.entered, packet.hops + 1)
+    _put_on_wire(state, wire, Flight(packet, 1, totals.now + totals.propagation, to))
+
+
+@inlined
+def land(state: State, flows: Flows, wire: Any, until: int) -> Flight:
+    """The packets that are due before `until` depart, up to one that has further to go.
+
+    That one leaves the wire too, and is returned. If there is none, the flight's count is 0.
     """
-    pool, last_slot = state.pool, state.totals[0].now - 1
-    if not state.totals[0].flows_started:
-        for first in range(0, len(state.lengths), _SIDE_BY_SIDE):
-            _add_single_packets(state, first, queue_slots, positions)
-    for queue, tail in enumerate(state.tails):
-        position = positions[queue]
-        while position != tail:
-            word = pool[position]
-            if queue >= len(state.lengths) or (word < 0 and flows_are_tagged):
-                position = following(pool, position)
-                voq, age = _origin_and_age(state, word, pool[position], last_slot)
-                queue_slots[voq] += age
-            elif word >= 0:
-                queue_slots[queue] += last_slot - word
-            else:
-                flow = state.flows[~word]
-                queue_slots[queue] += float(flow.waiting - flow.relayed) * (last_slot - flow.start)
-            position = following(pool, position)
+    pool, totals = state.pool, state.totals[0]
+    while wire.head != NONE:
+        flight = flight_at(pool, as_int(wire.head), totals.now)
+        there = min(until - flight.due, flight.count)
+        if there <= 0:
+            break
+        totals.flying -= there
+        if there == flight.count:
+            remove(pool, totals, wire, WIRE_WORDS)
+        else:
+            pool[wire.head + 3] -= there
+            pool[wire.head + 4] = until & _SLOT_BITS
+        if flight.to != NONE:
+            return flight
+        _depart(state, flows, flight.packet, flight.due, there)
+    return Flight(Packet(0, 0, 0), 0, 0, 0)
 
 
 @inlined
-def _add_single_packets(
-    state: State, first: int, queue_slots: NDArray[np.float64], positions: Integers
-) -> None:
-    """Some VOQs take turns to add a chunk each, so that memory has time to bring the next."""
-    pool, last_slot, is_busy = state.pool, state.totals[0].now - 1, True
-    queues = range(first, min(first + _SIDE_BY_SIDE, len(state.lengths)))
-    for queue in queues:
-        fetch_chunk(pool, positions[queue])
-    while is_busy:
-        is_busy = False
-        for queue in queues:
-            start, tail, arrivals = positions[queue], np.int64(state.tails[queue]), 0
-            link = start | (CHUNK - 1)
-            end = tail if tail | (CHUNK - 1) == link else link
-            for position in range(np.uint64(start), np.uint64(end)):
-                arrivals += pool[position]
-            queue_slots[queue] += (end - start) * last_slot - arrivals
-            positions[queue] = pool[link] if end == link else end
-            if end == link:
-                is_busy = True
-                fetch_chunk(pool, positions[queue])
+def hold(state: State, options: Options, queue: int, packet: Packet) -> None:
+    """A packet in transit joins a queue at the end of the present slot."""
+    totals = state.totals[0]
+    _write(state.pool, append(state.pool, totals, options.transit[queue], HELD_WORDS), packet)
+    options.held[queue] += 1
+    totals.held += 1
+    count_joining(state, queue, OTHER, totals.now, 1, totals.now + 1)
 
 
 @inlined
-def _origin_and_age(state: State, word: int, tag: int, slot: int) -> tuple[int, int]:
-    if word >= 0:
-        return int(tag), slot - word
-    flow = state.flows[~word]
-    return flow.voq, slot - flow.start - ((tag - flow.start) & _SLOT_BITS)
+def release(state: State, options: Options, queue: int) -> Packet:
+    """In the present slot, remove the first packet in transit from a queue."""
+    totals, transit = state.totals[0], options.transit[queue]
+    packet = packet_at(state.pool, as_int(transit.head))
+    remove(state.pool, totals, transit, HELD_WORDS)
+    options.held[queue] -= 1
+    totals.held -= 1
+    count_leaving(state, queue, OTHER, totals.now, 1, totals.now + 1)
+    return packet
+
+
+@inlined
+def take_held(state: State, flows: Flows, options: Options, queue: int) -> Packet:
+    """Like `release`, for a packet that is about to be sent."""
+    packet = release(state, options, queue)
+    if packet.owner < 0:
+        flows.table[~packet.owner].relayed -= 1
+    return packet
+
+
+@inlined
+def packet_at(pool: Words, position: int) -> Packet:
+    return Packet(as_int(pool[position]), as_int(pool[position + 1]), as_int(pool[position + 2]))
+
+
+@inlined
+def flight_at(pool: Words, position: int, now: int) -> Flight:
+    """A word keeps only the low bits of a slot, and no packet on a wire was due before `now`."""
+    due = now + ((pool[position + 4] - now) & _SLOT_BITS)
+    return Flight(
+        packet_at(pool, position), as_int(pool[position + 3]), due, as_int(pool[position + 5])
+    )
+
+
+@inlined
+def _write(pool: Words, position: int, packet: Packet) -> None:
+    pool[position], pool[position + 1], pool[position + 2] = packet
+
+
+@inlined
+def _put_on_wire(state: State, wire: Any, flight: Flight) -> None:
+    pool, position = state.pool, append(state.pool, state.totals[0], wire, WIRE_WORDS)
+    _write(pool, position, flight.packet)
+    pool[position + 3], pool[position + 4] = flight.count, flight.due & _SLOT_BITS
+    pool[position + 5] = flight.to
+    state.totals[0].flying += flight.count
+
+
+@inlined
+def _depart(state: State, flows: Flows, packet: Packet, slot: int, count: int) -> None:
+    queue = origin(flows, packet)
+    count_departures(state, queue, slot - arrival(flows, packet), count)
+    flows.queues[queue].extra_hops += (packet.hops - 1) * count
+    if packet.owner < 0:
+        flows.table[~packet.owner].waiting -= count

@@ -1,4 +1,4 @@
-"""Two-hop relaying: RotorNet's RotorLB, among ToRs. docs/guides/planes.md states the rule.
+"""Two-hop relaying: RotorNet's RotorLB, among ToRs. docs/guides/hops.md states the rule.
 
 A lit circuit works in rounds. At the start of a round its sender offers its own backlog to the
 receiver, which grants what it has room for. Those packets then fill the circuit's spare slots.
@@ -7,9 +7,8 @@ receiver, which grants what it has room for. Those packets then fill the circuit
 import numpy as np
 from numpy.typing import NDArray
 
-from optinet.emulator.queues.fifo import change_length
-from optinet.emulator.queues.packets import deliver, push_tagged, take
-from optinet.emulator.queues.state import NEVER, NONE, Options, State
+from optinet.emulator.queues.packets import deliver, pass_on, take, take_held
+from optinet.emulator.queues.state import NEVER, NONE, Flows, Options, State
 from optinet.jit import hot_kernel, inlined, subroutine
 from optinet.traffic.block import Integers
 
@@ -25,7 +24,7 @@ def begin_round(state: State, options: Options, plane: int, slots: int, is_spare
         if port.voq != NONE and port.next_slot != NEVER:
             port.round_end, port.to_forward = state.totals[0].now + slots, 0
             port.next_grant = len(is_spare)
-            unclaimed = options.relayed[port.voq]
+            unclaimed = options.held[port.voq]
             for other in state.ports[:, src]:
                 unclaimed -= other.to_forward * (other.voq == port.voq)
             port.to_forward = min(slots, unclaimed)
@@ -63,49 +62,49 @@ def settle(
 
 
 @subroutine
-def serve_slot(state: State, options: Options) -> bool:
-    """Each lit circuit sends a relayed packet, or else its own, or else one that was granted.
+def serve_slot(state: State, flows: Flows, options: Options, stop: int) -> bool:
+    """Each lit circuit that is still free sends a relayed packet, or its own, or a granted one.
 
-    Returns whether any did. Without relaying there are only packets of the second kind.
+    Returns whether any did. Without relaying there are only packets of the second kind. The
+    circuits then rest until slot `stop`.
     """
-    now, tors = state.totals[0].now, state.ports.shape[1]
-    flows_are_tagged, any_sent = options.flow_rate[0] > 0, False
-    for plane, ports in enumerate(state.ports):
-        for src, port in enumerate(ports):
+    now, (planes, tors), any_sent = state.totals[0].now, state.ports.shape, False
+    for plane in range(planes):
+        for src in range(tors):
+            port = state.ports[plane, src]
             if port.voq == NONE or port.next_slot == NEVER:
                 continue
-            port.next_slot = now + 1
+            is_free, port.next_slot = port.next_slot <= now and options.first_routed != 0, stop
+            if not is_free:
+                continue
             if port.to_forward:
-                word, tag = take(state, port.voq + tors * tors, flows_are_tagged)
                 port.to_forward -= 1
-                _count_relayed(state, options, port.voq, word, -1)
+                packet = take_held(state, flows, options, port.voq)
             elif _own(state, options, port.voq):
-                word, tag = take(state, port.voq, flows_are_tagged)
-                change_length(state, port.voq, now, 1, -1)
+                packet = take(state, flows, port.voq, now, 1, now + 1)
             else:
-                if port.next_grant < tors and _relay_one(state, options, plane, src):
+                if port.next_grant < tors and _relay_one(state, flows, options, plane, src):
                     port.sent += 1
                     any_sent = True
                 continue
-            deliver(state, word, tag)
+            deliver(state, flows, flows.wires[plane, src], packet, now, 1, now + 1)
             port.sent += 1
             any_sent = True
     return any_sent
 
 
-@subroutine
-def _relay_one(state: State, options: Options, plane: int, src: int) -> bool:
-    """Move a granted packet to the circuit's receiver. False if the sender has none left."""
-    port, tors = state.ports[plane, src], state.ports.shape[1]
+@inlined
+def _relay_one(state: State, flows: Flows, options: Options, plane: int, src: int) -> bool:
+    """Send a granted packet to the circuit's receiver. False if the sender has none left."""
+    port, tors, totals = state.ports[plane, src], state.ports.shape[1], state.totals[0]
     via, grants = port.voq - src * tors, options.grants[plane, src]
     while port.next_grant < tors:
         dst = (via + port.next_grant) % tors
         if grants[dst] and _own(state, options, src * tors + dst):
             grants[dst] -= 1
-            word, tag = take(state, src * tors + dst, options.flow_rate[0] > 0)
-            change_length(state, src * tors + dst, state.totals[0].now, 1, -1)
-            push_tagged(state, via * tors + dst + tors * tors, word, tag)
-            _count_relayed(state, options, via * tors + dst, word, 1)
+            totals.relayed += 1
+            packet = take(state, flows, src * tors + dst, totals.now, 1, totals.now + 1)
+            pass_on(state, flows, flows.wires[plane, src], packet, via)
             return True
         grants[dst] = 0
         port.next_grant += 1
@@ -114,25 +113,17 @@ def _relay_one(state: State, options: Options, plane: int, src: int) -> bool:
 
 @inlined
 def _own(state: State, options: Options, voq: int) -> int:
-    return int(state.lengths[voq] - options.relayed[voq])
+    return int(state.lengths[voq] - options.held[voq])
 
 
 @inlined
 def _has_backlog_beside(state: State, options: Options, src: int, served: int) -> bool:
     """Whether a ToR has packets of its own in any VOQ but the `served` one."""
     tors, packets = state.ports.shape[1], 0
-    lengths, relayed = state.lengths[src * tors :], options.relayed[src * tors :]
+    lengths, relayed = state.lengths[src * tors :], options.held[src * tors :]
     for dst in range(tors):
         packets += lengths[dst] - relayed[dst]
     return packets > _own(state, options, served)
-
-
-@inlined
-def _count_relayed(state: State, options: Options, voq: int, word: int, step: int) -> None:
-    change_length(state, voq, state.totals[0].now, 1, step)
-    options.relayed[voq] += step
-    if word < 0:
-        state.flows[~word].relayed += step
 
 
 @inlined

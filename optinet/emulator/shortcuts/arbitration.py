@@ -15,6 +15,8 @@ import numpy as np
 from optinet.emulator.fabric import Order
 from optinet.emulator.network import Network
 from optinet.emulator.queues import kernel
+from optinet.emulator.shortcuts.ceiling import ceiling
+from optinet.emulator.shortcuts.history import History
 from optinet.emulator.shortcuts.stretch import ORDERS, Stretch, advance_with_arbiter
 from optinet.jit import pointer_to, specialised
 from optinet.policies.arbiter import Arbiter
@@ -26,11 +28,11 @@ _MOST_QUEUES_READ = 2**22  # In one stretch, since Ctrl-C has to wait for its en
 
 
 class Arbitration:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, history: History) -> None:
         voqs, links, controller = network.voqs, network.links, network.controller
         self._clock, self._voqs, self._controller = network.clock, voqs, controller
         self._monitor, self._switching = network.monitor, network.switching
-        self._timing = network.timing
+        self._timing, self._history = network.timing, history
         self._scheduler = controller.schedulers[0]
         self._is_plain_crossbar = type(links.intact) is Crossbar and voqs.service.is_plain
         self._longest_gap = min(4 + 2**17 // voqs.lengths.size, 128)
@@ -56,10 +58,10 @@ class Arbitration:
         slots = first - self._busy_since
         if slots < _SHORTEST_STRETCH or not self._waits_for_nothing():
             return None
-        turns, ceiling = self._turns_within(slots)
+        turns, bound = self._turns_within(slots)
         if not turns:
             return None
-        if (arbiter := self._scheduler.policy._arbiter(ceiling, first, turns)) is None:
+        if (arbiter := self._scheduler.policy._arbiter(bound, first, turns)) is None:
             self._busy_since = first  # It would be a waste to ask again at once.
             return None
         self._hand_over(arbiter, first, turns)
@@ -106,23 +108,27 @@ class Arbitration:
         """How many samples a stretch of at most `slots` can take, and a ceiling on their queues."""
         voqs, period = self._voqs, self._monitor.period
         slots = min(slots, period * _MOST_QUEUES_READ // voqs.lengths.size)
-        ceiling, last_covered = voqs.ceiling(voqs.lengths, voqs.now, slots)
-        return min(last_covered - voqs.now, slots) // period, ceiling
+        bound, last_covered = ceiling(
+            voqs, self._history.recent_packets, voqs.lengths, voqs.now, slots
+        )
+        return min(last_covered - voqs.now, slots) // period, bound
 
     def _hand_over(self, arbiter: Arbiter, first: int, turns: int) -> None:
         voqs, switching, schedule = self._voqs, self._switching, self._scheduler.orders[-1].schedule
         counts, log = np.array([first, 0, 0]), np.empty((turns, 3), dtype=np.int64)
         period, earlier_orders = self._monitor.period, switching.reconfigurations
         stretch = Stretch(voqs.lengths, period, schedule.copy(), schedule.copy(), counts, log)
-        kind = arbiter.choose, numba.typeof(arbiter.memory)
+        kind = arbiter.choose, numba.typeof(arbiter.memory), voqs.flow_state is None
         if kind not in self._loops:
             choose = pointer_to(arbiter.choose, arbiter.memory, voqs.lengths, 0, schedule)
-            advance = pointer_to(kernel.advance, voqs.state, voqs.packets, 0)
+            advance = pointer_to(kernel.advance, voqs.state, voqs.flow_state, voqs.packets, 0)
             self._loops[kind] = partial(specialised(advance_with_arbiter), choose, advance)
         loop = self._loops[kind]
 
         def arbitrate(until: int) -> int:
-            changes = loop(arbiter.memory, stretch, voqs.state, voqs.packets, until)
+            changes = loop(
+                arbiter.memory, stretch, voqs.state, voqs.flow_state, voqs.packets, until
+            )
             switching.reconfigurations = earlier_orders + int(counts[ORDERS])
             return changes
 

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from optinet.emulator.queues import memory
 from optinet.emulator.queues.kernel import first_arrival
-from optinet.emulator.queues.state import Packets, Records
+from optinet.emulator.queues.state import NEVER, OTHER, Packets, Records
 from optinet.emulator.queues.voqs import Voqs
 from optinet.jit import hot_kernel, kernel, specialised
+from optinet.policies.base import WaitingFlows
 from optinet.traffic.block import Integers
 
 
@@ -22,6 +24,18 @@ class History:
         self._zeros = self._slots.copy()
         self._kept = self._lengths.copy()
         """The rows that `forget` was told to keep."""
+        self.recent_packets: list[Packets] = []
+
+    def note_packets(self, packets: Packets) -> None:
+        """A new block replaces what the last one had yet to bring."""
+        recent = self.recent_packets
+        if recent and recent[-1].stop > packets.start:
+            start, offsets, voqs = recent[-1]
+            recent[-1] = Packets(start, offsets[: packets.start - start + 1], voqs)
+        self._voqs.make_room()
+        recent.append(packets)
+        if sum(block.voqs.nbytes for block in recent) > memory.MAX_WAITING_BYTES:
+            raise memory.OutOfRoom("the reports under way span 2 GiB of packets")
 
     def peek(self, slot: int) -> Integers:
         """The lengths at the start of `slot`, on loan. Earlier slots can still be read."""
@@ -38,31 +52,60 @@ class History:
             self._voqs.advance(slots)
             return self._voqs.lengths.copy()
         slots = self._for_each_row(slots)
-        self._forget_before(slots)
+        self._forget_before(slots, slots)
         return _choose_rows(self._lengths, self._slots, self._kept, slots)
+
+    def flows(self, slots: int | Integers, oldest: int | Integers) -> WaitingFlows:
+        """The flows at the start of `slots`. Those before `oldest` will not be asked for again."""
+        oldest = oldest if isinstance(oldest, int) else int(oldest.min())
+        return self._voqs.waiting_flows(self._for_each_row(slots), oldest)
 
     def forget(self, keep: int | Integers, until: int | Integers) -> None:
         """Free the memory of the slots before `until`, except that `keep` can still be read."""
         if isinstance(keep, int) and isinstance(until, int) and until <= keep + 1:
-            self._forget_before(self._for_each_row(min(keep, self._voqs.now)))  # It saves a copy.
+            slots = self._for_each_row(min(keep, self._voqs.now))
+            self._forget_before(slots, slots)  # That saves a copy.
             return
-        self._kept = self.read(np.minimum(self._for_each_row(keep), self._voqs.now))
-        self._forget_before(np.minimum(self._for_each_row(until), self._voqs.now))
+        keep = np.minimum(self._for_each_row(keep), self._voqs.now)
+        self._kept = self.read(keep)
+        self._forget_before(np.minimum(self._for_each_row(until), self._voqs.now), keep)
 
     def _for_each_row(self, slots: int | Integers) -> Integers:
         return self._zeros + slots if isinstance(slots, int) else slots
 
-    def _forget_before(self, slots: Integers) -> None:
+    def _forget_before(self, slots: Integers, shown: Integers) -> None:
+        """The flows of the slots `shown` can still be worked out, though they may be earlier."""
         self._voqs.advance(int(slots[slots.argmax()]))
-        self._voqs.forget(self._move(self._lengths, self._slots, slots))
+        state, recent = self._voqs.state, self.recent_packets
+        earliest = self._move(self._lengths, self._slots, slots)
+        _prune(state.journal, state.totals, earliest, slots, shown)
+        while len(recent) > 1 and recent[0].stop <= earliest:
+            del recent[0]
 
     def _move(self, lengths: Integers, slots: Integers, targets: Integers) -> int:
         """Bring each row of `lengths` from its slot to its target. Returns the earliest slot."""
         voqs, targets = self._voqs, np.maximum(slots, targets)
         _start_from_the_nearer(lengths, slots, voqs.lengths, voqs.now, targets)
-        for packets in voqs.recent_packets:
+        for packets in self.recent_packets:
             _replay_packets(lengths, packets, slots, targets)
         return _replay_changes(lengths, voqs.state.journal, voqs.state.totals, slots, targets)
+
+
+@specialised
+@hot_kernel
+def _prune(
+    journal: Records, totals: Records, earliest: int, slots: Integers, shown: Integers
+) -> None:
+    """Keep the changes that reach slot `earliest`, and those of flows that reach a slot `shown`."""
+    kept, oldest = 0, NEVER
+    for tor in range(len(slots)):
+        oldest = min(oldest, shown[tor] if shown[tor] >= 0 else slots[tor])
+    for row in range(totals[0].changes):
+        end = journal[row].slot + journal[row].slots
+        if end > earliest or (end > oldest and journal[row].flow != OTHER):
+            journal[kept] = journal[row]
+            kept += 1
+    totals[0].changes = kept
 
 
 @kernel
@@ -114,6 +157,8 @@ def _replay_changes(
     """The last step of a move, so it also sets `since` to `until`, and returns the earliest."""
     for change in journal[: totals[0].changes]:
         src = np.uint32(change.voq) // np.uint32(len(lengths))
+        if src >= len(lengths):  # No report shows that queue.
+            continue
         before = min(max(since[src] - change.slot, 0), change.slots)
         after = min(max(until[src] - change.slot, 0), change.slots)
         lengths.flat[change.voq] += change.step * (after - before)

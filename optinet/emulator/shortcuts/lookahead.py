@@ -1,14 +1,17 @@
 """Asks one plane's policy how long it can do without reports."""
 
+from functools import partial
 from itertools import pairwise
 
 from optinet.emulator.controller import ORDERS_REMEMBERED, Scheduler
 from optinet.emulator.fabric import Order
 from optinet.emulator.network import Network
 from optinet.emulator.queues.state import NEVER
+from optinet.emulator.shortcuts.ceiling import ceiling, next_arrival
 from optinet.emulator.shortcuts.history import History
 from optinet.emulator.shortcuts.window import Window
 from optinet.policies.base import Outlook, Policy, Report
+from optinet.policies.cycles import Cyclic
 from optinet.topology.schedule import overlap
 
 
@@ -24,17 +27,19 @@ class Lookahead:
         self._scheduler, self._controller, self._timing = scheduler, controller, timing
         self._voqs, self._history, self._links = voqs, history, network.links
         self._others = [other for other in controller.schedulers if other is not scheduler]
-        self._switch_rate = float(voqs.service.packet_switch)
-        self._serves_alone = not (self._others or self._switch_rate)
+        self._bypass_rate = voqs.service.bypass_rate
+        self._serves_alone = not (self._others or self._bypass_rate)
         self.window = Window(voqs, timing.monitor_period)
         self._has_ordered = self._ignores_shares = self._survives_orders = False
+        self._monitor, self._changes_in = network.monitor, NEVER
         self.meet_policy()
 
     def meet_policy(self) -> None:
         """The policy or a delay may have changed, and with it how long a decision takes."""
         self._scheduler.busy_slots = None
-        can_look_ahead = type(self._scheduler.policy).lookahead is not Policy.lookahead
-        can_look_ahead &= not self._voqs.service.relay_room
+        policy = self._scheduler.policy
+        can_look_ahead = type(policy).lookahead is not Policy.lookahead
+        can_look_ahead &= not self._voqs.service.has_transit or isinstance(policy, Cyclic)
         self.window.rests_until = 0 if can_look_ahead else NEVER
 
     def note_order(self, order: Order) -> None:
@@ -49,7 +54,9 @@ class Lookahead:
     def first_needed(self, slot: int, now: int) -> int:
         """The first slot, from `slot` on, whose report may matter. It is next read in `now`."""
         scheduler = self._scheduler
-        if scheduler.needs_from <= slot and slot >= self.window.rests_until:
+        if slot >= self._changes_in:  # A flow has come or gone, so asking would be a waste.
+            self._changes_in = NEVER
+        elif scheduler.needs_from <= slot and slot >= self.window.rests_until:
             if self._has_ordered:
                 self.window.reach_next_order(slot)
                 self._has_ordered, self._ignores_shares = False, bool(self._others)
@@ -62,21 +69,27 @@ class Lookahead:
         schedule = scheduler.orders[-1].surviving(links.failed).copy()
         seen, delay = controller.share(queues, scheduler, links), self._timing.monitor_delays[0]
         skipped = controller.count_skipped(scheduler, slot)
-        report = Report(slot, seen, schedule, links.topology, delay, now, None, skipped)
+        flows = partial(self._history.flows, slot, self._monitor.newest)
+        report = Report(slot, seen, schedule, links.topology, delay, now, None, skipped, flows)
         is_prompt = scheduler.busy_slots == 0
         is_simple = self._serves_alone and scheduler.orders[-1].slot <= slot
         (idle, drain), window = self._service(slot), self.window
         while_dark = 0, 0
-        if self._switch_rate:
-            idle, while_dark = 0, (idle, min(int(idle * self._switch_rate) + 2, idle))
+        if self._bypass_rate:
+            idle, while_dark = 0, (idle, min(int(idle * self._bypass_rate) + 2, idle))
+        if scheduler.policy.sees_flows:  # A bound on the lengths says nothing of new flows.
+            quiet = self._quiet_slots(Outlook(report, seen, idle, is_prompt, is_simple, while_dark))
+            end = min(slot + int(min(quiet, NEVER)), next_arrival(voqs, slot) + 1, links_change)
+            self._changes_in, self._survives_orders = end, False
+            return end
         while True:
-            ceiling, last_covered = voqs.ceiling(queues, slot, window.width)
+            recent = self._history.recent_packets
+            bound, last_covered = ceiling(voqs, recent, queues, slot, window.width)
             if not self._ignores_shares:
-                ceiling = controller.share(ceiling, scheduler, links)
-            outlook = Outlook(report, ceiling, idle, is_prompt, is_simple, while_dark)
-            controller.is_asking_policy = True
-            quiet = scheduler.policy.lookahead(outlook)
-            controller.is_asking_policy = False
+                bound = controller.share(bound, scheduler, links)
+            quiet = self._quiet_slots(
+                Outlook(report, bound, idle, is_prompt, is_simple, while_dark)
+            )
             if quiet > 0:
                 break
             if window.is_narrowest and not self._ignores_shares:
@@ -91,6 +104,12 @@ class Lookahead:
         window.narrow(slot, slots, self._ignores_shares, links.topology.blocks_only_pairs)
         self._ignores_shares = False
         return min(slot + slots, links_change)
+
+    def _quiet_slots(self, outlook: Outlook) -> float:
+        self._controller.is_asking_policy = True
+        slots = self._scheduler.policy.lookahead(outlook)
+        self._controller.is_asking_policy = False
+        return slots
 
     def _service(self, slot: int) -> tuple[int, int]:
         """For how long from `slot` no circuit serves the last order's VOQs, and how many may."""

@@ -25,7 +25,7 @@ from optinet.emulator.sampling import Sampler
 from optinet.emulator.shortcuts.arbitration import Arbitration
 from optinet.emulator.shortcuts.history import History
 from optinet.emulator.shortcuts.lookahead import Lookahead
-from optinet.policies.base import Queues
+from optinet.policies.base import Queues, WaitingFlows
 from optinet.traffic.block import Integers
 
 
@@ -52,8 +52,9 @@ class Skipper(Sampler):
             Lookahead(network, scheduler, self._history)
             for scheduler in self._controller.schedulers
         ]
-        self._arbitration, self._alarm = Arbitration(network), Alarm(network.clock)
+        self._arbitration, self._alarm = Arbitration(network, self._history), Alarm(network.clock)
         self._controller.on_order, self._voqs.make_room = self._note_order, self._forget
+        self._voqs.on_packets = self._history.note_packets
         self._skipped_from: int | None = None
         """While samples are being skipped, the first of them."""
         self._needed = 0
@@ -92,6 +93,9 @@ class Skipper(Sampler):
 
     def queues(self, slots: int | Integers) -> Queues:
         return self._history.read(slots)
+
+    def flows(self, slots: int | Integers) -> WaitingFlows:
+        return self._history.flows(slots, slots)
 
     def invalidate(self, slot: int) -> None:
         if self._clock.has_failed:

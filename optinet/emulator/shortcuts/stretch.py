@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from optinet.emulator.queues.kernel import set_circuit
-from optinet.emulator.queues.state import Packets, State
+from optinet.emulator.queues.state import Flows, Packets, State
 from optinet.jit import hot_kernel
 from optinet.policies.base import Queues
 from optinet.topology.schedule import Schedule, same, weight_or_nan
@@ -27,10 +27,11 @@ class Stretch(NamedTuple):
 @hot_kernel
 def advance_with_arbiter(
     choose: Callable[[Any, Queues, int, Schedule], Any],
-    advance: Callable[[State, Packets, int], int],
+    advance: Callable[[State, Flows | None, Packets, int], int],
     memory: Any,
     stretch: Stretch,
     state: State,
+    flows: Flows | None,
     packets: Packets,
     until: int,
 ) -> int:
@@ -50,7 +51,7 @@ def advance_with_arbiter(
                 for src, dst in enumerate(proposal):
                     schedule[src] = dst
                     set_circuit(state.ports[0], src, dst, slot)
-        changes = advance(state, packets, min(counts[NEXT_SAMPLE], until))
+        changes = advance(state, flows, packets, min(counts[NEXT_SAMPLE], until))
         if changes:
             return changes
     return 0

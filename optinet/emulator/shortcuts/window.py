@@ -5,6 +5,7 @@ They affect the speed of a run, and never its outcome. Their fractions were foun
 
 from optinet.emulator.queues.state import NEVER
 from optinet.emulator.queues.voqs import Voqs
+from optinet.emulator.shortcuts.ceiling import has_steady_arrivals
 
 _PATIENCE = 4
 _LONGEST_REST = 128
@@ -29,7 +30,7 @@ class Window:
     @property
     def is_narrowest(self) -> bool:
         """Whether it covers no report but the present one."""
-        return self.width < (self._period if self._voqs.has_steady_arrivals else 1)
+        return self.width < (self._period if has_steady_arrivals(self._voqs) else 1)
 
     def note_order(self) -> None:
         if not self._failures and self.rests_until < NEVER:  # It was resting for this order.
@@ -38,7 +39,7 @@ class Window:
     def reach_next_order(self, slot: int) -> None:
         """`slot` is the first to be asked about since an order."""
         voqs = self._voqs
-        seen = slot if voqs.has_steady_arrivals else int(voqs.totals["flows_started"])
+        seen = slot if has_steady_arrivals(voqs) else int(voqs.totals["flows_started"])
         self._gap, self._last_order = max(seen - self._last_order, 0), seen
         self.width = self._gap + self._gap // 64
 
@@ -56,7 +57,7 @@ class Window:
         end, self._failures = slot + quiet, 0
         self.width = min(self.width, quiet // (8 if is_loose else 48))
         is_due = quiet < _ALL_BUT_DUE or (self.width > 0 and self.is_narrowest)
-        if self._voqs.has_steady_arrivals:
+        if has_steady_arrivals(self._voqs):
             to_go = self._last_order + self._gap - end
             if to_go > 4 * self._period:
                 self.width = max(self.width, to_go + self._gap // 64)
@@ -68,7 +69,7 @@ class Window:
     def give_up(self, slot: int, busy_slots: int) -> None:
         """Nothing was skipped. For a while, stop asking a policy that wants every report."""
         to_go, self.width = self._last_order + self._gap - slot, 0
-        if self._voqs.has_steady_arrivals and not self._failures:
+        if has_steady_arrivals(self._voqs) and not self._failures:
             # If the order is overdue, the next quiet spell may be as long as the last.
             is_overdue = to_go < -self._gap // 4
             self.width = 2 * (slot - self._last_needed) if is_overdue else max(to_go, 0)

@@ -1,22 +1,17 @@
 """From the keys to the settings of the emulator's processes."""
 
 import inspect
-from fractions import Fraction
 from numbers import Real
 from typing import Any
 
-from optinet.emulator.queues.voqs import Service
 from optinet.emulator.timing import Jitter, Timing
 from optinet.errors import InputError
-from optinet.scenario import write
 from optinet.scenario.check import Scenario
 from optinet.scenario.times import Times, is_list
-from optinet.units import Clock, bits_per_second
+from optinet.units import Clock
 from optinet.validation import blaming
 
 MAX_ROWS_UNDER_WAY = 10_000_000
-MAX_GRANTS = 2**27
-_FINEST_FLOW_RATE = 10**6
 _JITTER_ARGUMENTS = {
     "control.monitor_jitter": ("rng", "tor"),
     "control.compute_jitter": ("rng", "report"),
@@ -65,38 +60,6 @@ def check_rows_under_way(timing: Timing) -> None:
             f"with their jitter, the delays keep {rows:,} rows of reports under way, which is past "
             f"the limit of {MAX_ROWS_UNDER_WAY:,}; shorten them or lengthen control.monitor_period"
         )
-
-
-def service(scenario: Scenario, tors: int) -> Service:
-    if scenario.relay and scenario.packet_switch:
-        raise InputError(
-            "network.relay: relaying and fabric.packet_switch both take the packets that have no "
-            "circuit, and no rule shares those between them; keep one"
-        )
-    if scenario.relay and scenario.planes * tors * tors > MAX_GRANTS:
-        raise InputError(
-            f"network.relay: planes × tors² is past the limit of {MAX_GRANTS:,}; use fewer planes"
-        )
-    return Service(
-        planes=scenario.planes,
-        queue_limit=write.queue_limit(scenario),
-        packet_switch=Fraction(str(scenario.packet_switch)).limit_denominator(10**18),
-        flow_rate=_flow_rate(scenario),
-        relay_room=scenario.relay_room if scenario.relay else 0.0,
-    )
-
-
-def _flow_rate(scenario: Scenario) -> Fraction:
-    if scenario.flow_rate is None:
-        return Fraction(0)
-    with blaming("network.flow_rate"):
-        rate = bits_per_second(scenario.flow_rate) / bits_per_second(scenario.bandwidth)
-        if rate > 1000 or rate.denominator > _FINEST_FLOW_RATE:
-            raise InputError(
-                f"it is {float(rate):.10g} times network.bandwidth; give a rate that is at most "
-                "1,000 times that, and a whole number of millionths of it"
-            )
-    return rate
 
 
 def _jitter(key: str, jitter: Any, clock: Clock) -> Jitter:

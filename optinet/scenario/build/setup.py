@@ -16,6 +16,7 @@ from optinet.scenario.build import (
     dependent_trace,
     placement,
     rates,
+    service,
     trace,
 )
 from optinet.scenario.build.failures import failure_events
@@ -27,6 +28,7 @@ from optinet.scenario.taken import TakenKeys, notes_on
 from optinet.scenario.times import Times
 from optinet.topology.base import Load, Topology
 from optinet.topology.crossbar import Crossbar
+from optinet.topology.hops.shortest import connected
 from optinet.traffic.block import Integers, Rates
 from optinet.traffic.closed_loop.tasks import PlacedTasks
 from optinet.traffic.incast import Incast
@@ -76,10 +78,14 @@ class Setup:
         self.incast: Incast | None = None
         self.finite: dict[str, TraceTraffic | PlacedTasks] = {}
         """The sources that end, by name."""
+        self.wanted = np.zeros_like(self.topology.allowed)
+        """The pairs of ToRs that have traffic."""
         self._place_traffic(inputs)
+        if not isinstance(self.topology, Crossbar) and not keys.blocking:
+            self.topology = Crossbar(self.topology.names, keys.self_traffic)
         self.failures = failure_events(times.failures, self.topology)
         self.timing = control.timing(keys, times, self.topology.tors)
-        self.service = control.service(keys, self.topology.tors)
+        self.service = service.service(keys, times, self.topology.tors)
         self.policies = [policy.chosen(keys) for _ in range(keys.planes)]
         """A policy for each plane, which has not started."""
         self.drain = keys.drain
@@ -128,8 +134,11 @@ class Setup:
             monitor_period=timing.monitor_period,
             compute_delay=timing.compute_delay,
             partial_reconfiguration=timing.partial_reconfiguration,
-            packet_switch=self.scenario.packet_switch,
+            packet_switch=self.service.bypass_rate,
             rng=np.random.default_rng(seed),
+            discipline=self.scenario.discipline,
+            has_transit=self.service.has_transit,
+            seed=self.scenario.seed,
             plane=plane,
             planes=self.scenario.planes,
             has_exact_delays=not (slot or timing.compute_jitter or timing.reconfiguration_jitter),
@@ -172,7 +181,10 @@ class Setup:
             stack = stack[:, order][:, :, order]
         self._require_paths(stack.sum(axis=0) > 0)
         planes = scenario.planes
-        demands = (Demand.on(self.topology, matrix, planes) for matrix in stack if matrix.any())
+        # If some pair needs several hops, the load is a share of what the ports can carry.
+        is_direct = not np.any(self.wanted & ~self.topology.allowed)
+        fabric = self.topology if is_direct else Crossbar(self.topology.tors)
+        demands = (Demand.on(fabric, matrix, planes) for matrix in stack if matrix.any())
         self.demand = max(demands, key=lambda demand: demand.load.high)
         load = self.demand.load
         if load.low < load.high * (1 - 1e-6):
@@ -204,7 +216,12 @@ class Setup:
             )
 
     def _require_paths(self, has_traffic: np.ndarray) -> None:
-        for pair in np.argwhere(has_traffic & ~self.topology.allowed)[:1]:
+        keys, has_path = self._keys, self.topology.allowed
+        self.wanted |= has_traffic
+        needs_hops = np.any(has_traffic & ~has_path)
+        if needs_hops and (service.multi_hop_routing(keys) is not None or not keys.blocking):
+            has_path = connected(has_path)
+        for pair in np.argwhere(has_traffic & ~has_path)[:1]:
             src, dst = (self.topology.names[tor] for tor in pair)
             raise InputError(
                 f"traffic: ToR {src} sends to ToR {dst}, but the fabric has no path between them; "
