@@ -91,10 +91,19 @@ class FiniteTraffic:
         rows = [(source.packets(task), task.size, task.coflow) for task in tasks]
         return FlowSizes(*np.array(rows, dtype=np.int64).reshape(-1, 3).T)
 
+    def flow_names(self) -> dict[int, list[str]]:
+        """For each closed-loop source, by its number, the names of its flows in their order."""
+        now = self._network.voqs.now
+        return {self._numbers[name]: each.flow_names(now) for name, each in self._runners.items()}
+
     def tables(self) -> dict[str, dict[str, Integers]]:
+        now, tables = self._network.voqs.now, {}
+        if parts := [runner.computations(now) for runner in self._runners.values()]:
+            columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            tables["computations"] = columns
         if self._timeline is None or self._blurs_the_timeline():
-            return {}
-        return self._timeline.tables(self._network.voqs.now)
+            return tables
+        return tables | self._timeline.tables(now)
 
     def notes(self) -> list[str]:
         notes = []

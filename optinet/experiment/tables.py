@@ -107,7 +107,16 @@ def flows(network: Network, setup: Setup, finite: FiniteTraffic, slots: int) -> 
         "bytes_dropped": rows["bytes"] - admitted,
         "source": np.array([*setup.sources, "injected"], dtype=object)[rows["source"]],
         "lost": lost,
+        **_names(rows, finite),
     }
+
+
+def _names(rows: Any, finite: FiniteTraffic) -> Columns:
+    """A column of names, if any flow has one."""
+    names = np.full(len(rows), "", dtype=object)
+    for source, own in finite.flow_names().items():
+        names[rows["source"] == source] = own
+    return {"name": names} if any(names) else {}
 
 
 def _has_flows_to_come(rows: Any, setup: Setup, finite: FiniteTraffic) -> NDArray[np.bool_]:
