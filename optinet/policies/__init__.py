@@ -1,6 +1,7 @@
 """The scheduling policies, which read reports of the queues and choose the circuits."""
 
 from optinet.policies.adaptive import Adaptive
+from optinet.policies.ahead import Ahead
 from optinet.policies.base import Context, Outlook, Plan, Policy, Ranked, Report
 from optinet.policies.batches import AdaptiveBatch, FixedBatch
 from optinet.policies.biased import QueueBiased
@@ -21,6 +22,7 @@ from optinet.policies.tms import TrafficMatrixScheduling
 __all__ = [
     "Adaptive",
     "AdaptiveBatch",
+    "Ahead",
     "Context",
     "Eclipse",
     "FixedBatch",

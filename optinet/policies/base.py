@@ -60,6 +60,8 @@ class Context:
     """True if a ToR may hold packets that it is to forward for another."""
     seed: int = 1
     """The scenario's seed, for random choices that the copies on all planes must share."""
+    sees_every_slot: bool = True
+    """False if the policy is not shown each ToR's queues of every slot."""
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy of a running policy is no part of the run."""

@@ -7,6 +7,7 @@ from typing import Any
 
 from optinet.errors import InputError, suggest
 from optinet.policies.adaptive import Adaptive
+from optinet.policies.ahead import Ahead
 from optinet.policies.base import Policy
 from optinet.policies.batches import AdaptiveBatch, FixedBatch
 from optinet.policies.biased import QueueBiased
@@ -46,6 +47,7 @@ POLICIES: Mapping[str, Callable[..., Policy]] = MappingProxyType(
         "shale": Shale,
         "static": Static,
         "srpt": Srpt,
+        "ahead": Ahead,
     }
 )
 

@@ -142,6 +142,9 @@ class Setup:
             plane=plane,
             planes=self.scenario.planes,
             has_exact_delays=not (slot or timing.compute_jitter or timing.reconfiguration_jitter),
+            sees_every_slot=timing.monitor_period == 1
+            and not (timing.monitor_jitter or timing.monitor_loss)
+            and (timing.pipelined or timing.compute_delay <= 1),
         )
 
     def _place_traffic(self, inputs: Inputs) -> None:
