@@ -53,9 +53,12 @@ nav:
           - guides/scenarios.md
           - guides/policies.md
           - guides/workloads.md
+          - guides/flows.md
+          - guides/completion-times.md
           - guides/collectives.md
           - guides/fabrics.md
           - guides/planes.md
+          - guides/hops.md
           - guides/uncertain-delays.md
           - guides/files.md
       - Run it and read the results:

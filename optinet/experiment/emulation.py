@@ -23,7 +23,7 @@ from optinet.experiment.running_policy import RunningPolicy
 from optinet.experiment.stepping import Stepper
 from optinet.experiment.stopping import Stopper
 from optinet.policies.base import Policy, Queues
-from optinet.progress import forecast
+from optinet.progress import Progress, forecast
 from optinet.results.result import Result
 from optinet.scenario.build import control
 from optinet.scenario.build.failures import Event
@@ -32,7 +32,7 @@ from optinet.scenario.check import Scenario
 from optinet.scenario.keys import LoadValue
 from optinet.topology.base import Link, Routes, Topology
 from optinet.topology.schedule import Schedule
-from optinet.units import MAX_SLOTS, Time
+from optinet.units import MAX_SLOTS, Time, whole_bytes
 from optinet.validation import blaming, checked
 
 _KNOBS = ("monitor_delay", "compute_delay", "reconfiguration_delay", "load", "policy")
@@ -144,7 +144,8 @@ class Emulation:
         if self._network.voqs.now == 0:
             raise InputError("no slot has run yet, so there is no result; call run() first")
         cut_short = "An error cut the run short." if self._is_broken else ""
-        return self._drain.result(self._ending or cut_short)
+        with Progress("Working out the result", self._shows_progress):
+            return self._drain.result(self._ending or cut_short)
 
     def _collect(self, ending: str) -> Result:
         notes = [ending, self._describe_changes(), *self.policy.notes()]
@@ -241,20 +242,26 @@ class Emulation:
         self._require_whole_slot()
         self._policy.replace(policy)
 
-    def inject(self, src: Hashable, dst: Hashable, packets: int = 1) -> simpy.Event:
+    def inject(self, src: Hashable, dst: Hashable, packets: int | str = 1) -> simpy.Event:
         """Start a flow of `packets` from ToR `src` to ToR `dst` in this slot.
 
+        In place of the number of packets you can give a size, such as "1 MB".
         ToRs go by their names, which by default are 0 to N − 1. The event that is returned happens
         in the slot after the flow's last packet departs, and its value is a `Flow`.
         """
         self._require_whole_slot()
+        packet_bytes, size = self._setup.times.packet_bytes, 0
+        if isinstance(packets, str):
+            with blaming("packets"):
+                size = whole_bytes(packets)
+            packets = -(-size // packet_bytes)
         if type(packets) is not int or not 1 <= packets <= _MOST_PACKETS:
             allowed = Annotated[int, Field(strict=True, ge=1, le=_MOST_PACKETS)]
             packets = checked("packets", packets, allowed)
         row, column = self._number(src), self._number(dst)
         if not self._network.router.reachable[row, column]:
-            raise InputError(f"inject: no circuit can go from {src} to {dst}; choose another pair")
-        return self._network.send(row, column, packets, packets * self._setup.times.packet_bytes)
+            raise InputError(f"inject: no packet can get from {src} to {dst}; choose another pair")
+        return self._network.send(row, column, int(packets), size or int(packets) * packet_bytes)
 
     def fail_link(self, a: Hashable, b: Hashable) -> None:
         """Cut the link between the nodes `a` and `b`.

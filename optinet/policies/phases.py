@@ -24,7 +24,7 @@ Numbers = NDArray[np.int64]
 
 
 class Forecast(NamedTuple):
-    """For each ToR, the partner that it will send to next, or IDLE if it sends now or is unknown."""
+    """For each ToR, its next partner, or IDLE if it sends now or is unknown."""
 
     partners: Schedule
     rounds: Numbers

@@ -142,9 +142,8 @@ class Scenario(Keys):
             "network.discipline": "srpt",
             "fabric.reconfiguration_delay": 0,
         }
-        is_crossbar = isinstance(self.fabric, str) and self.fabric == "crossbar"
         return Scenario(
-            {**self.settings, **ideal, "fabric.blocking": None if is_crossbar else False}
+            {**self.settings, **ideal, "fabric.blocking": None if self.is_crossbar else False}
         )
 
     def files(self) -> dict[str, Path]:

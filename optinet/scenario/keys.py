@@ -192,9 +192,13 @@ class Keys:
         return self.file is not None or is_data(self.fabric)
 
     @property
+    def is_crossbar(self) -> bool:
+        return _is_on(self, "fabric=crossbar")
+
+    @property
     def has_graph(self) -> bool:
         """Whether the fabric is a graph, on which optinet routes the circuits."""
-        return not (_is_on(self, "fabric=crossbar") or isinstance(self.fabric, Topology))
+        return not (self.is_crossbar or isinstance(self.fabric, Topology))
 
 
 # Editors read the source and do not run it, so the names stand here again for them to complete.

@@ -61,7 +61,7 @@ DESIGNS = [
     {"policy": "rotor", "routing": "valiant"},
     {"policy": "rotor", "routing": "shortest", "matchings": "random"},
     {"policy": "rotor", "routing": "shortest", "cutoff": 30_000},
-    {"policy": "rotor", "routing": "earliest", "cutoff": 45_000, "relay": False},
+    {"policy": "rotor", "routing": "earliest", "cutoff": 45_000},
     {"policy": "shale", "routing": "earliest", "self_traffic": False},
     {"policy": "rotor", "routing": by_way_of_the_next},
     {"policy": "ffmw", "routing": "shortest", "packet_switch": 0.2, "cutoff": 15_000},

@@ -136,7 +136,7 @@ def test_a_policy_sees_the_queues_as_they_were():
         (lambda emulation: emulation.run(until=5), "slot 10 already"),
         (lambda emulation: emulation.run(until="3 parsecs"), "not a time"),
         (lambda emulation: emulation.inject(0, 9), "no ToR 9"),
-        (lambda emulation: emulation.inject(1, 1), "no circuit can go"),
+        (lambda emulation: emulation.inject(1, 1), "no packet can get"),
         (lambda emulation: emulation.inject(0, 1, -3), "packets"),
         (lambda emulation: setattr(emulation, "monitor_delay", -1), "monitor_delay: -1"),
     ],

@@ -82,14 +82,12 @@ def multi_hop_routing(keys: Keys) -> Any:
 
 
 def _relays(keys: Keys, routing: Any, cutoff: int) -> bool:
-    """Beside a routing for the short flows, the long ones take RotorLB unless `relay` is false."""
-    relay = keys.relay if "network.relay" in keys.settings else None
+    """Beside a routing for the short flows, the long ones take RotorLB."""
+    relay = keys.relay
     if routing is None:
-        if keys.routing == "rotorlb" and relay is False:
-            raise InputError('network.relay: routing = "rotorlb" means relaying; remove this key')
-        return bool(relay) or keys.routing == "rotorlb"
+        return relay or keys.routing == "rotorlb"
     if cutoff and not keys.packet_switch:
-        return relay is not False
+        return True
     if relay:
         raise InputError(
             "network.relay: network.routing carries all the packets, so none is left to relay; "

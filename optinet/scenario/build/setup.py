@@ -81,7 +81,7 @@ class Setup:
         self.wanted = np.zeros_like(self.topology.allowed)
         """The pairs of ToRs that have traffic."""
         self._place_traffic(inputs)
-        if not isinstance(self.topology, Crossbar) and not keys.blocking:
+        if not keys.is_crossbar and not keys.blocking:
             self.topology = Crossbar(self.topology.names, keys.self_traffic)
         self.failures = failure_events(times.failures, self.topology)
         self.timing = control.timing(keys, times, self.topology.tors)
@@ -233,11 +233,16 @@ class Setup:
 
     def _note_unused(self, unused: list[str]) -> None:
         scenario = self.scenario
-        if scenario.flow_rate is not None and not scenario.has_flows:
-            self.notes.append(
-                "network.flow_rate limits only flows. This scenario has none, so it affects only "
-                "the flows that you inject."
-            )
+        of_flows = {
+            "flow_rate limits": scenario.flow_rate,
+            "discipline orders": scenario.discipline != "fifo",
+        }
+        self.notes += [
+            f"network.{does} only flows. This scenario has none, so it affects only the flows "
+            "that you inject."
+            for does, is_set in of_flows.items()
+            if is_set and not scenario.has_flows
+        ]
         if not (scenario.pipelined or self.timing.compute_delay or self.timing.compute_jitter):
             self.notes.append("control.pipelined has no effect while control.compute_delay is 0.")
         self.notes += notes_on(unused)
