@@ -18,5 +18,8 @@ def main() -> None:
     except InputError as error:
         print("optinet:", " ".join(str(error).splitlines()), file=sys.stderr)
         sys.exit(BAD_INPUT)
+    except MemoryError as error:
+        print(f"optinet: memory ran out; use a smaller input. {error}".strip(), file=sys.stderr)
+        sys.exit(BAD_INPUT)
     finally:
         gc.freeze()  # Nor is it worth looking for any on the way out.

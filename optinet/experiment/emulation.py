@@ -73,7 +73,7 @@ class Emulation:
     ) -> None:
         self.scenario = Scenario() if scenario is None else scenario
         self._shows_progress = progress
-        with forecast.setting_up(progress):
+        with forecast.setting_up(progress), self._naming_sizes():
             self._setup = setup = Setup(self.scenario)
             self._policy = RunningPolicy(setup, self._note_change)
             self.env = simpy.Environment() if env is None else _checked(env)
@@ -123,7 +123,7 @@ class Emulation:
         shown = forecast.running(
             self._setup, self.env, self._judge.cycle, goal, self._shows_progress
         )
-        with self._guard(), shown, self._stepper.deferring_ctrl_c():
+        with self._naming_sizes(), self._guard(), shown, self._stepper.deferring_ctrl_c():
             self._ending = ""
             for stop in self._stopper.stops(last):
                 if isinstance(stop, simpy.Event):
@@ -144,7 +144,7 @@ class Emulation:
         if self._network.voqs.now == 0:
             raise InputError("no slot has run yet, so there is no result; call run() first")
         cut_short = "An error cut the run short." if self._is_broken else ""
-        with Progress("Working out the result", self._shows_progress):
+        with Progress("Working out the result", self._shows_progress), self._naming_sizes():
             return self._drain.result(self._ending or cut_short)
 
     def _collect(self, ending: str) -> Result:
@@ -339,6 +339,21 @@ class Emulation:
                 raise
             self._ending = "The run was interrupted."
             raise KeyboardInterrupt from None
+
+    @contextmanager
+    def _naming_sizes(self) -> Iterator[None]:
+        """If memory runs out, say which of the scenario's sizes take it."""
+        try:
+            yield
+        except MemoryError as error:
+            what, fix = "this scenario's fabric and traffic", "use fewer ToRs, or a smaller input"
+            if setup := vars(self).get("_setup"):
+                tors, service = setup.topology.tors, setup.service
+                what = f"the {tors**2:,} queues of {tors:,} ToRs on {service.planes} plane(s)"
+                what += "" if service.is_plain else f", with {service.unusual_key}"
+                fix = "lower network.tors or fabric.planes, or shorten the run"
+            detail = f" ({error})" if str(error) else ""
+            raise InputError(f"there is not enough memory for {what}{detail}; {fix}") from None
 
     @contextmanager
     def _changing(self, knob: str) -> Iterator[None]:

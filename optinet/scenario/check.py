@@ -135,16 +135,11 @@ class Scenario(Keys):
         That switch has no delays and never blocks. It always serves the flows with the fewest
         packets left, which is a greedy rule, so another design can beat it now and then.
         """
-        gone = [key for key in self.settings if key.startswith(("control.", "policy."))]
-        ideal = dict.fromkeys([*gone, *map(dotted, _NOT_IDEAL.split())])
-        ideal |= {
-            "policy.name": "srpt",
-            "network.discipline": "srpt",
-            "fabric.reconfiguration_delay": 0,
-        }
-        return Scenario(
-            {**self.settings, **ideal, "fabric.blocking": None if self.is_crossbar else False}
-        )
+        gone = ("control.", "policy.")
+        kept = {key: value for key, value in self.settings.items() if not key.startswith(gone)}
+        kept |= dict.fromkeys(map(dotted, _NOT_IDEAL.split()))
+        kept["fabric.blocking"] = None if self.is_crossbar else False
+        return Scenario(kept, policy="srpt", discipline="srpt", reconfiguration_delay=0)
 
     def files(self) -> dict[str, Path]:
         """Return the files that a run reads, each under the key that names it."""

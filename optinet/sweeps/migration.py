@@ -44,7 +44,6 @@ def scenarios_answered_by(entry: Mapping[str, Any]) -> list[Scenario]:
         and traffic.get("arrivals") in (_ARRIVALS_WITH_STEPS if steps else _ARRIVALS)
         and "matrix" not in traffic
         and "flows" not in result
-        and "relayed" not in result  # Today it has the mean number of hops.
         and NO_EFFECT not in result["notes"]
         and not result["dropped"]  # Drops have a note today.
         and all(load for _, load in steps)  # The warm-up may differ.

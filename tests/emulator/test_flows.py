@@ -54,7 +54,7 @@ def test_the_ideal_switch_agrees_with_three_other_programs():
 
 
 def test_the_ideal_switch_gets_the_traffic_of_a_blocking_fabric():
-    ring = WEB_SEARCH.replace(fabric="ring", packet_switch=0.1, cutoff="100 kB", predict=True)
+    ring = WEB_SEARCH.replace(fabric="ring", packet_switch=0.1, cutoff="100 kB", gamma=0.5)
     real, ideal = optinet.run(ring), optinet.run(ring.ideal())
     arrivals = ["src", "dst", "start_slot", "bytes"]
     assert real.flows[arrivals].equals(ideal.flows[arrivals])

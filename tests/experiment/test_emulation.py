@@ -148,3 +148,18 @@ def test_misuse_is_refused_and_the_run_goes_on(misuse, message):
         misuse(emulation)
     emulation.run()
     assert emulation.result().to_dict() == run(tors=3, duration=500).to_dict()
+
+
+@pytest.mark.parametrize("step", ["options", "with_all_bins"])
+def test_running_out_of_memory_names_what_was_too_large(monkeypatch, step):
+    monkeypatch.setattr(f"optinet.emulator.queues.memory.{step}", lambda *_: np.empty(2**58))
+    with pytest.raises(InputError, match=r"not enough memory for the 16 queues of 4 ToRs on 2 pl"):
+        optinet.run(Scenario(tors=4, planes=2, duration=40_000, load=0))
+
+
+def test_a_flow_may_be_injected_by_its_size():
+    emulation = Emulation(Scenario(tors=4, load=0))
+    assert emulation.run(until=emulation.inject(0, 1, "1 MB")).packets == 667
+    assert emulation.result().flows["bytes"].tolist() == [10**6]
+    with pytest.raises(InputError, match=r"packets: .*a size"):
+        emulation.inject(0, 1, "soon")
