@@ -5,7 +5,6 @@ the controller needs it.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -111,8 +110,8 @@ class Monitor:
         now, row_slots = self._clock.now, self.newest_rows
         if row_slots is not None:
             row_slots = _time_stamps(row_slots, self._delays, self.period, now)
-        flows, seen = partial(self._flows, now, self.newest), (queues, schedule, links.topology)
-        return Report(self.newest, *seen, self.delay, now, row_slots, 0, flows)
+        slot, seen = self.newest, (queues, schedule, links.topology)
+        return Report(slot, *seen, self.delay, now, row_slots, 0, lambda: self._flows(now, slot))
 
     def _flows(self, received: int, slot: int) -> WaitingFlows:
         """They are worked out only if somebody reads them, and only for the newest report."""

@@ -137,8 +137,8 @@ class Network:
         if not voqs.backlog:
             return now + 1 if voqs.totals["entering"] else None
         lengths = voqs.all_lengths()
-        busiest = int(max(lengths.sum(axis=0).max(), lengths.sum(axis=1).max(), 1))
-        soonest = now + -(-busiest // service.port_rate)
+        busiest = int(max(lengths.sum(axis=0).max(), lengths.sum(axis=1).max()))
+        soonest = now + (-(-busiest // service.port_rate) + service.propagation if busiest else 1)
         has_circuit = pairs_of(np.array([plane.in_force.schedule for plane in self.planes]))
         if service.needs_own_circuit and lengths[~has_circuit].any():
             return max(soonest, int(self.env.peek()))

@@ -349,7 +349,8 @@ class Emulation:
             what, fix = "this scenario's fabric and traffic", "use fewer ToRs, or a smaller input"
             if setup := vars(self).get("_setup"):
                 tors, service = setup.topology.tors, setup.service
-                what = f"the {tors**2:,} queues of {tors:,} ToRs on {service.planes} plane(s)"
+                what = f"the {tors**2:,} queues of {tors:,} ToRs on {service.planes} plane"
+                what += "s" * (service.planes > 1)
                 what += "" if service.is_plain else f", with {service.unusual_key}"
                 fix = "lower network.tors or fabric.planes, or shorten the run"
             detail = f" ({error})" if str(error) else ""

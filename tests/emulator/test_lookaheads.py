@@ -59,3 +59,11 @@ def test_a_lookahead_is_right_and_one_slot_more_is_not(name):
     assert is_caught(keys | {"predict": True}, lambda slots: slots + 1)
     if name in COUNT_SLOTS:
         assert is_caught(keys, lambda slots: slots + (slots > 0))
+
+
+@pytest.mark.parametrize("delay", [0, 7])
+def test_an_injected_flow_is_in_the_very_next_report(delay):
+    emulation = Emulation(Scenario(tors=3, load=0, monitor_delay=delay, duration=900))
+    emulation.run(until=500)
+    emulation.inject(0, 1, packets=5)
+    assert outcome(emulation)[-1]["slot"] == [501 + delay]

@@ -1,6 +1,7 @@
 """All the queues, as the processes see them."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -177,7 +178,7 @@ class Voqs:
         return _soonest_end(self.state, self._require_flows(), self.options, row, self.is_fifo)
 
     def soonest_excess(self, tor: int, room: int) -> int:
-        flows = self.flow_state or memory.empty_flows(self.state, 0, self.service)
+        flows = self.flow_state or self._no_flows
         slot = _soonest_excess(self.state, flows, self.options, self.packets, tor, room)
         return min(slot, min(self.known_until, default=NEVER) + 1)
 
@@ -242,6 +243,11 @@ class Voqs:
             return _advance_hybrid(state, flows, self.options, packets, until)
         advance = _advance_stepwise if self.routing is None else _advance_routed
         return advance(state, flows, self.options, self.routing, packets, until)
+
+    @cached_property
+    def _no_flows(self) -> Flows:
+        """For a question that must not move a run of single packets onto the larger kernel."""
+        return memory.empty_flows(self.state, 0, self.service)
 
     def _require_flows(self) -> Flows:
         if self.flow_state is None:
