@@ -124,7 +124,7 @@ class WorkloadRunner:
             src, dst = self._work.tors[task.rank], self._work.tors[task.peer]
             self._timeline.message_sent(int(self._env.now), src, dst)
             flow = yield self._network.send(src, dst, packets, task.size, task.coflow, self._source)
-            self._timeline.message_gone(int(self._env.now), src, dst)
+            self._timeline.message_ended(int(self._env.now), src, dst, self._sent_in[position])
             if flow.dropped:
                 self._lost = self._lost or task
                 return

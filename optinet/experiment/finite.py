@@ -32,7 +32,8 @@ class FiniteTraffic:
         self._timeline: Timeline | None = None
         for name, work in setup.finite.items():
             if isinstance(work, PlacedTasks):
-                self._timeline = self._timeline or Timeline(len(network.tors), len(network.planes))
+                shape = len(network.tors), len(network.planes)
+                self._timeline = self._timeline or Timeline(*shape, setup.service.propagation)
                 self._runners[name] = WorkloadRunner(
                     work, network, self._numbers[name], self._timeline
                 )
@@ -140,7 +141,7 @@ class FiniteTraffic:
         """No policy can reach a smaller makespan."""
         service = self._setup.service
         is_direct = service.planes == 1 and service.needs_own_circuit
-        ports = Ports(service.port_rate, self._shortest_darkness * is_direct)
+        ports = Ports(service.port_rate, self._shortest_darkness * is_direct, service.propagation)
         return max(self._earliest_end(ports) - 1, 0)
 
     def _blurs_the_timeline(self) -> str:

@@ -24,6 +24,7 @@ class Ports:
 
     rate: int
     setup: int
+    propagation: int
 
 
 def earliest_end(source: TraceTraffic | PlacedTasks, tors: int, ports: Ports) -> int:
@@ -32,7 +33,7 @@ def earliest_end(source: TraceTraffic | PlacedTasks, tors: int, ports: Ports) ->
     if isinstance(source, PlacedTasks):
         return max(by_port, _busiest_processor(source), _CriticalPath(source, ports).length())
     starts = np.repeat(source.block.slots, np.diff(source.block.offsets))
-    ends = starts + 1 - (-source.flows_from(0).packets // ports.rate)
+    ends = starts + 1 + ports.propagation - (-source.flows_from(0).packets // ports.rate)
     return max(by_port, int(ends.max()))
 
 
@@ -42,7 +43,7 @@ def _busiest_port(demand: Integers, ports: Ports) -> int:
         -(-demand.sum(axis) // ports.rate) + np.count_nonzero(demand, axis) * ports.setup
         for axis in (0, 1)
     ]
-    return int(np.max(slots))
+    return int(np.max(slots)) + ports.propagation * bool(demand.any())
 
 
 def _busiest_processor(work: PlacedTasks) -> int:
@@ -104,8 +105,9 @@ class _CriticalPath:
             return now
         # No circuit exists at the start, and a port that served another ToR must be set up anew.
         busy_until = (self._arrivals[other] for other in task.after if self._turns(other, task))
-        first_departure = max(now + 1, max(busy_until, default=0) + self._ports.setup)
-        return first_departure - (-packets // self._ports.rate)
+        free_from = max((slot - self._ports.propagation for slot in busy_until), default=0)
+        first_departure = max(now + 1, free_from + self._ports.setup)
+        return first_departure - (-packets // self._ports.rate) + self._ports.propagation
 
     def _turns(self, position: int, task: Task) -> bool:
         """Whether an earlier task sent through the same port as `task`, but to another ToR."""

@@ -38,6 +38,15 @@ def test_each_message_pays_for_the_control_loop():
     assert result.time_split.to_numpy().tolist() == split
 
 
+def test_light_delays_the_work_but_keeps_no_tor_busy():
+    """As above, but each message arrives 30 slots after it has left."""
+    result = run(workload=request_and_answer(), propagation_delay=30, **LOOP)
+    assert result.makespan_slots == 176 + 2 * 30
+    assert result.extras["makespan_bound_slots"] == 10 + 100 + 40 + 5 + 2 * 30
+    split = [[0, 100, 10, 5, 0, 122], [1, 5, 10, 5, 40, 177], [2, 0, 0, 0, 0, 237]]
+    assert result.time_split.to_numpy().tolist() == split
+
+
 def test_computations_of_one_rank_take_turns_and_end_the_work():
     work = Workload()
     work.compute(0, 30), work.compute(0, "1.2 us"), work.compute(1, 35)
@@ -204,6 +213,8 @@ def test_the_run_and_its_timeline_equal_the_literal_loop(workload, dr, dm, parti
             {"planes": 2},
             {"pattern": "uniform", "load": 0.3, "policy": "ffmw", "frame": 20},
             {"hosts_per_tor": 2},
+            {"propagation_delay": 3},
+            {"propagation_delay": 9, "policy": "ahead", "reconfiguration": "partial"},
         ]
     ),
 )
