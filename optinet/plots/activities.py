@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 
 from optinet.errors import InputError
 from optinet.plots import style, times
@@ -27,6 +28,7 @@ _LOOKS = MappingProxyType(
 _USUAL_STRETCHES = 150
 """About as many stretches of one ToR as the eye can tell apart."""
 _MOST_STRETCHES = 200_000
+_MOST_NAMED_ROWS, _LETTERS_ACROSS = 20, 120
 
 
 def activity(
@@ -40,7 +42,8 @@ def activity(
     """Draw what each ToR did over time: sending, dark, waiting, computing or idle.
 
     The legend gives each activity's share of the time that is shown. Without `stop`, a long run is
-    shown only as far as the eye can follow it. `time_split` sums up the whole run.
+    shown only as far as the eye can follow it. `time_split` sums up the whole run. Tasks show
+    their names where there is room.
     """
     require_result(result)
     tors = _busy_tors(result).index
@@ -73,6 +76,18 @@ def activity(
         look = _look(name, (ends - starts).sum() / (last - first) / count)
         style.bands(ax, starts * tick, ends * tick, middles - half, middles + half, **look)
     ax.set_xlim(first * tick, last * tick)
+    named = _named_work(result, first, last) if count <= _MOST_NAMED_ROWS else []
+    for tor, name, begin, end in (row for row in named if row[0] in tors):
+        place = (begin + end) / 2 * tick, tors.get_indexer(pd.Index([tor]))[0]
+        ax.text(
+            *place,
+            style.literal(name),
+            color="white",
+            size=7,
+            ha="center",
+            va="center",
+            path_effects=[withStroke(linewidth=1.5, foreground=style.INK)],
+        )
     _name_rows(ax, [style.literal(tor) for tor in tors])
     return ax
 
@@ -99,6 +114,29 @@ def time_split(result: Results, *, unit: Unit = None, ax: Axes | None = None) ->
     ax.set_xlim(0, bars.sum(axis=1).max())
     _name_rows(ax, names)
     return ax
+
+
+def _named_work(result: Result, first: int, last: int) -> list[tuple[Any, str, int, int]]:
+    """The ToR, name, start and end of the work that has room for its name, longest first."""
+    work, flows = result.computations, result.flows.dropna()
+    work = work.assign(end=work["start_slot"] + work["slots"])
+    if "name" in flows:
+        flows = flows.assign(tor=flows["src"], end=flows["start_slot"] + flows["fct_slots"])
+        alone = np.where(flows["coflow"] < 0, flows.index, -1)
+        spans = flows.groupby(["tor", "name", "coflow", alone]).agg(
+            {"start_slot": "min", "end": "max"}
+        )
+        work = pd.concat([work, spans.reset_index()]) if len(work) else spans.reset_index()
+    begins, ends = (work[edge].clip(first, last) for edge in ("start_slot", "end"))
+    shown: list[tuple[Any, str, int, int]] = []
+    spans_by_length = sorted(
+        zip(work["tor"], work["name"], begins, ends, strict=True), key=lambda row: row[2] - row[3]
+    )
+    for tor, name, begin, end in spans_by_length:
+        is_wide = name and len(name) <= _LETTERS_ACROSS * (end - begin) / (last - first)
+        if is_wide and not any(tor == row[0] and begin < row[3] and row[2] < end for row in shown):
+            shown.append((tor, name, begin, end))
+    return shown
 
 
 def _busy_tors(result: Result) -> pd.DataFrame:

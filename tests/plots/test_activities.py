@@ -30,7 +30,7 @@ def with_timeline(stretches, finished=True):
     slots = timeline["slots"].sum() // 2
     result = optinet.run(Scenario(tors=2, duration=slots, load=0))
     extras = {"makespan_slots": slots - 1 if finished else None}
-    return dataclasses.replace(result, _tables=tables, extras=extras)
+    return dataclasses.replace(result, _tables={**result._tables, **tables}, extras=extras)
 
 
 def boxes(ax):
@@ -85,3 +85,12 @@ def test_a_real_collective_shows_only_the_tors_that_take_part(ax):
     plots.time_split(optinet.run(scenario), unit="slots", ax=ax)
     sending, dark, *_ = ([bar.get_width() for bar in bars] for bars in ax.containers)
     assert (sending, dark) == ([100, 100], [167, 167])
+
+
+def test_activity_names_the_work_that_has_room(ax):
+    work = optinet.Workload()
+    long = work.compute(1, "1 ms", after=work.compute(1, "1 us", name="brief"), name="forward")
+    work.collective("ring-allreduce", [0, 1], "9 MB", after=long, name="sum")
+    plots.activity(optinet.run(Scenario(workload=work)), ax=ax)
+    shown = sorted((text.get_text(), text.get_position()[1]) for text in ax.texts)
+    assert shown == [("forward", 1), ("sum", 0), ("sum", 1)]
