@@ -136,7 +136,7 @@ class Ahead(Policy):
         has_other_packets = report.queues.sum(axis=1) > report.queues[tors, partners]
         partners[has_other_packets | ~report.topology.allowed[tors, partners]] = IDLE
         lacks = (partners != IDLE) & (partners != plain)
-        is_doubtful = lacks & (evidence <= self._least_evidence)
+        is_doubtful = lacks & (evidence <= (0 if self._saved > 0 else self._least_evidence))
         partners[is_doubtful] = IDLE
         if needs_pause:  # The order darkens every circuit, so it must be all that is needed next.
             lacks &= (rounds <= 0) & ~(is_doubtful & (rounds == 0)).any()
