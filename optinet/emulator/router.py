@@ -59,6 +59,8 @@ class Router:
             reachable = reachable & cyclic.cycle.pairs
             fix += "; with network.cutoff, the long flows need circuits of their own"
         for src, dst in np.argwhere(self._wanted & ~reachable)[:1]:
+            if not (cyclic.cycle.pairs[src].any() and cyclic.cycle.pairs[:, dst].any()):
+                fix = "one of the two has no circuit at all, so give it one or lower network.tors"
             raise InputError(
                 f"network.routing: ToR {topology.names[src]} sends to ToR {topology.names[dst]}, "
                 f"but the policy's circuits may never take its packets there; {fix}"
@@ -74,24 +76,16 @@ class Router:
         if self._rule == "shortest":
             lit = np.array([plane.lit_circuits() for plane in network.planes])
             table = self._shortest(self._lasting(lit).tobytes(), lit.tobytes())
-            routing, must_reroute = (
-                self._routing._replace(tables=table, is_awaited=pairs_of(lit)),
-                True,
-            )
+            routing = self._routing._replace(tables=table, is_awaited=pairs_of(lit))
         else:
             origin = (cyclic.began if cyclic else 0) + timing.compute_delay
-            routing, must_reroute = (
-                self._routing._replace(origin=origin),
-                is_new and self._rule == "earliest",
-            )
+            routing = self._routing._replace(origin=origin)
+        must_reroute = self._rule == "shortest" or (is_new and self._rule == "earliest")
         network.voqs.set_routing(routing, must_reroute)
 
     def _new_routing(self) -> Routing:
-        cyclic, timing, topology = (
-            self._cyclic,
-            self._network.timing,
-            self._network.links.now.topology,
-        )
+        cyclic, timing = self._cyclic, self._network.timing
+        topology = self._network.links.now.topology
         if cyclic is None:
             return Routing(_NO_TABLES, _ALWAYS, 0, topology.allowed, topology.allowed, (0, 0))
         has_direct = cyclic.cycle.pairs & cyclic.usable(topology)
@@ -108,10 +102,8 @@ class Router:
     def _reach_of_routing(self, cyclic: Cyclic) -> tuple[Pairs, NDArray[np.int16]]:
         cycle, network = cyclic.cycle, self._network
         if self._rule == "own":
-            tables, names = (
-                own_table.tabulate(self._service.routing, cycle),
-                network.links.intact.names,
-            )
+            tables = own_table.tabulate(self._service.routing, cycle)
+            names = network.links.intact.names
             hop_slots = network.timing.reconfiguration_delay + self._service.propagation + 1
             return own_table.check(tables, cycle, hop_slots, self._wanted, names), tables
         if self._rule == "valiant":
@@ -151,9 +143,8 @@ class Router:
 
     def _shortest_table(self, *circuits: bytes) -> NDArray[np.int16]:
         shape = len(self._network.planes), -1
-        return shortest.table(*(np.frombuffer(each, np.int64).reshape(shape) for each in circuits))[
-            None
-        ]
+        preferred, others = (np.frombuffer(each, np.int64).reshape(shape) for each in circuits)
+        return shortest.table(preferred, others)[None]
 
 
 def _digits(cyclic: Cyclic) -> tuple[int, int]:

@@ -68,10 +68,7 @@ class Cyclic(Policy):
                 schedules.append(schedule)
                 waiting = np.where(schedule == IDLE, waiting, IDLE)
         cycle = np.array(schedules or [no_circuits(topology.tors)])
-        self._topology, self._cycle = (
-            topology,
-            Cycle(cycle, self._frame, self.context.planes),
-        )
+        self._topology, self._cycle = topology, Cycle(cycle, self._frame, self.context.planes)
 
 
 @dataclass
@@ -94,11 +91,12 @@ class Rotor(Cyclic):
 
     def advice(self) -> str:
         lit = 1 - self.context.reconfiguration_delay / self._frame
+        detours = "Skewed traffic needs network.relay = true, and may reach only half of that load."
+        if self.context.has_transit:
+            detours = "A packet that takes h hops counts h times toward that load."
         return (
             "A rotor gives all pairs of ToRs the same time. Uniform traffic needs a load below "
-            f"1 − Δr/frame, which is {lit:.3g} with this policy.frame. Skewed traffic needs "
-            "network.relay = true, and even then may reach only half of that load. A packet "
-            "that takes h hops counts h times."
+            f"1 − Δr/frame, which is {lit:.3g} with this policy.frame. {detours}"
         )
 
 
@@ -175,4 +173,7 @@ class Static(Cyclic):
         ]
 
     def advice(self) -> str:
-        return "A packet uses a circuit for each of its hops, so lower the load or add links."
+        return (
+            "A packet uses a circuit for each of its hops, so with h hops on average the network "
+            "is full at a load of 1/h or less. Lower the load, or add links."
+        )

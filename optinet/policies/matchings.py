@@ -1,7 +1,7 @@
 """The matchings that rotors and static networks are made of."""
 
 import random
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,8 @@ def for_rotor(choice: Any, topology: Topology, seed: int) -> Circuits:
             return (np.arange(1, tors + 1)[:, None] + np.arange(tors)) % tors
         if isinstance(choice, str) and choice == "random":
             return random_pairings(tors, random.Random(seed))
-        if isinstance(choice, str) or not isinstance(choice, Iterable) or not len([*choice]):
+        is_list = isinstance(choice, Collection) and not isinstance(choice, str | Mapping)
+        if not is_list or not len(choice):
             raise InputError('give "shifts", "random", or a list of schedules')
         return np.array([topology.check_matching(schedule) for schedule in choice])
 

@@ -31,6 +31,14 @@ class Wiring:
     links: Mapping[Link, int]
     """The circuits of each direction, with parallel links added up. Each has 1 or more."""
 
+    @property
+    def most_circuits(self) -> int:
+        """The most circuits that the links of one node can carry, to it or from it."""
+        ends: Counter[tuple[int, Hashable]] = Counter()
+        for link, circuits in self.links.items():
+            ends.update(dict.fromkeys(enumerate(link), circuits))
+        return max(ends.values(), default=0)
+
     @classmethod
     def of(cls, graph: nx.Graph[Any], circuits_attribute: str) -> Wiring:
         marks = {node: is_tor(node, data) for node, data in graph.nodes.items()}
@@ -91,9 +99,15 @@ def transceiver_notes(wiring: Wiring, wavelength_continuity: bool) -> list[str]:
     several = [tor for tor in wiring.tors if uplinks[tor] > 1]
     if not several:
         return []
+    static = ""
+    if not wiring.switches:
+        static = (
+            " To keep every link lit and pass packets on from ToR to ToR, set policy.name = "
+            f'"static", network.routing = "shortest" and fabric.planes = {wiring.most_circuits}.'
+        )
     return [
         f"{len(several)} of the {len(wiring.tors)} ToRs have several uplinks (ToR {several[0]} has "
         f"{uplinks[several[0]]}), but a ToR has one transceiver, so it sends one circuit and hears "
         "one at a time. To give each ToR k transceivers, set fabric.planes = k, which makes k "
-        "copies of the fabric."
+        f"copies of the fabric.{static}"
     ]

@@ -58,10 +58,8 @@ def check(
     leaves = np.zeros(is_up.shape, dtype=np.int64)  # The next step in which each circuit is up.
     for earlier in (*reversed(range(steps)),) * 2:
         leaves[earlier] = np.where(is_up[earlier], earlier, leaves[(earlier + 1) % steps])
-    lands = (
-        np.searchsorted(cycle.starts, (cycle.starts[:-1] + hop_slots) % cycle.starts[-1], "right")
-        - 1
-    )
+    arrivals = (cycle.starts[:-1] + hop_slots) % cycle.starts[-1]
+    lands = np.searchsorted(cycle.starts, arrivals, "right") - 1
     exists, is_home = cycle.pairs[tor, tables], np.broadcast_to(tor == dst, tables.shape)
     places = np.arange(tables.size).reshape(tables.shape)
     ends = np.where(
