@@ -1,4 +1,4 @@
-"""Opera's bulk traffic (Mellette et al., NSDI 2020), against the results of its authors' simulator.
+"""Opera (Mellette et al., NSDI 2020), against the results of its authors' simulator.
 
 The data-mining case runs too if its trace, from TritonNetworking/opera-sim on GitHub, is in the
 output folder under the name opera_datamining.htsim.
@@ -8,16 +8,16 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import opera_hosts
 import pandas as pd
+from opera_hosts import HOSTS, RACKS, SLOT_US, UPLINKS, packets
 
 import optinet
 from optinet.cli.study import Study
 
-RACKS, HOSTS, UPLINKS = 108, 6, 6
-PAYLOAD = 1436  # Of a packet's 1,500 bytes.
-SLOT_MS = 0.0012
-SMALLEST_BULK_FLOW = 15e6  # Smaller ones take paths of several hops, which optinet does not model.
-OPERA = {
+SLOT_MS = SLOT_US / 1000
+SECONDS = 3  # Of the trace's 10.
+NETWORK = {
     "bandwidth": "10 Gbps",
     "planes": UPLINKS,
     "hosts_per_tor": HOSTS,
@@ -27,26 +27,53 @@ OPERA = {
     # Opera sends 480 packets in these 495 slots. The rest is 10 µs of darkness, and a margin.
     "reconfiguration_delay": 15,
 }
+WITH_HOSTS = {"matchings": "random", "relay_room": 2, "flow_rate": "10 Gbps"}
+WITH_HOSTS |= {"propagation_delay": "0.5 us"}
+DESIGNS = {
+    "Opera": {"routing": "shortest", "cutoff": "15 MB"},
+    "RotorLB alone": {"routing": "rotorlb"},
+}
+PUBLISHED = pd.DataFrame.from_dict(
+    {
+        180: (4.927, 5307),
+        250: (5.342, 5188),
+        560: (6.332, 5207),
+        900: (7.805, 5445),
+        1100: (8.351, 5234),
+        1870: (11.16, 5404),
+        3160: (12.71, 5583),
+        10_000: (17.61, 5926),
+        100_001: (94.31, 6959),
+        400_000: (345.7, 19_276),
+        1_850_000: (1559, 22_333),
+        10_000_000: (8371, 34_747),
+        30_000_000: (62_233, 62_437),
+        100_000_000: (124_962, 124_903),
+        250_000_000: (260_452, 261_199),
+        1_000_000_000: (930_903, 930_903),
+    },
+    orient="index",
+    columns=[*DESIGNS],
+)
+"""The median completion time in µs for each size in bytes, in opera-sim's files for 1 % load."""
 
 
 def main(study):
-    racks, trace = 12 if study.quick else RACKS, study.out / "opera_datamining.htsim"
-    makespan_ms, throughput = shuffle(racks)
-    rows = [
-        ("shuffle: last flow ends (ms)", 64.58, makespan_ms, 0.02),
-        ("shuffle: throughput", 0.9619, throughput, 0.02),
-    ]
-    if trace.exists() and not study.quick:
-        fct_ms = data_mining(trace)
-        rows.append((f"data mining: median of {len(fct_ms)} (ms)", 930.9, fct_ms.median(), 0.1))
-        rows.append(("data mining: quickest (ms)", 908.7, fct_ms.min(), 0.1))
-    table = pd.DataFrame(rows, columns=["case", "opera-sim", "optinet", "tolerance"])
-    table["error"] = table["optinet"] / table["opera-sim"] - 1
-    study.save(table)
-    if not study.quick:  # The published values are for 108 racks.
-        print(table.to_string(index=False))
-        if any(table["error"].abs() > table["tolerance"]):
-            raise SystemExit("Some values disagree.")
+    makespan_ms, throughput = shuffle(12 if study.quick else RACKS)
+    print(f"The shuffle ends at {makespan_ms:.2f} ms, and its throughput is {throughput:.4f}.")
+    print(f"With {RACKS} racks, opera-sim gives 64.58 ms and 0.9619.")
+    trace = study.out / "opera_datamining.htsim"
+    if study.quick:
+        flows = pd.DataFrame({"src": 0, "dst": 50, "bytes": [180, 400_000], "time_ns": 10**6})
+        table = data_mining(flows, racks=12, seconds=0.005)
+    elif trace.exists():
+        table = data_mining(
+            pd.read_csv(trace, sep=r"\s+", names=["src", "dst", "bytes", "time_ns"])
+        )
+    else:
+        raise SystemExit(f"For the data-mining case, put the authors' trace at {trace}.")
+    print(table.round(1).to_string())
+    study.save(table.reset_index(names="bytes"), draw(study, table))
 
 
 def shuffle(racks=RACKS):
@@ -65,14 +92,24 @@ def shuffle(racks=RACKS):
     return emulation.result().makespan_slots * SLOT_MS, throughput
 
 
-def data_mining(trace):
-    """The completion times, in ms, of the flows of 1 GB that finish within the trace's 10 s."""
-    flows = pd.read_csv(trace, sep=r"\s+", names=["src", "dst", "bytes", "time_ns"])
-    keys = {"tors": RACKS, "relay": True, "relay_room": 2, "flow_rate": "10 Gbps"}
-    emulation = emulate(flows[flows["bytes"] >= SMALLEST_BULK_FLOW], duration="10 s", **keys)
+def data_mining(flows, racks=RACKS, seconds=SECONDS):
+    """The median completion times, in µs, of the flows that finish within these `seconds`."""
+    flows = flows[flows["time_ns"] < seconds * 1e9].sort_values("time_ns", ignore_index=True)
+    times = {design: completion_us(flows, design, racks, seconds) for design in DESIGNS}
+    hop_us = 2 * SLOT_US  # A slot to send, and the propagation, which is rounded up to a slot.
+    hops = times["Opera"][packets(flows["bytes"]) == 1] / hop_us
+    print(f"A flow of one packet takes {hops.mean():.2f} hops. opera-sim's results imply 3.08.")
+    for name, rules in opera_hosts.RULES.items():
+        times[name] = opera_hosts.completion_us(flows, racks, seconds, **rules)
+    medians = pd.DataFrame(times).groupby(flows["bytes"]).median()
+    return medians.join(PUBLISHED.add_suffix(" in opera-sim"))
+
+
+def completion_us(flows, design, racks, seconds):
+    keys = WITH_HOSTS | DESIGNS[design]
+    emulation = emulate(flows, tors=racks, duration=f"{seconds} s", **keys)
     emulation.run()
-    ended = emulation.result().flows.query("finished")
-    return ended.loc[ended["packets"] == packets(10**9), "fct_slots"] * SLOT_MS
+    return emulation.result().flows.query("finished")["fct_slots"] * SLOT_US
 
 
 def emulate(flows, **keys):
@@ -80,11 +117,19 @@ def emulate(flows, **keys):
         trace = Path(folder) / "flows.csv"
         rows = flows.assign(packets=packets(flows["bytes"]))
         rows.to_csv(trace, columns=["time_ns", "src", "dst", "packets"], index=False)
-        return optinet.Emulation(optinet.Scenario(trace=trace, **OPERA, **keys))
+        return optinet.Emulation(optinet.Scenario(trace=trace, **NETWORK, **keys))
 
 
-def packets(size):
-    return -(-size // PAYLOAD)
+def draw(study, table):
+    axes = study.axes(columns=2, size=(5, 3.8))
+    for ax, design in zip(axes, DESIGNS, strict=True):
+        ax.loglog(table[f"{design} in opera-sim"], "o", color="black", label="opera-sim")
+        ax.loglog(table[design], color="#0072B2", label="optinet")
+        ax.set(title=design, xlabel="flow size (bytes)", ylabel="median completion time (µs)")
+    for name, style in zip(opera_hosts.RULES, [":", "-.", "--"], strict=True):
+        ax.loglog(table[name], style, color="#D55E00", label=name)
+    ax.legend(frameon=False)
+    return ax
 
 
 if __name__ == "__main__":

@@ -1,171 +1,202 @@
-"""When is it worth looking at the queues? Adaptive scheduling against a tuned rotor (N = 16)."""
+"""When is it worth looking at the queues? Adaptive scheduling against four blind designs.
+
+Every design has the same ports, propagation delay and traffic. The table has a row for each run.
+"""
 
 import math
-from functools import cache
 from itertools import product
 
-import numpy as np
+import networkx as nx
 import pandas as pd
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
 from optinet.cli.study import Study
 
-TORS = 16
-SLOT_US = 0.1  # 1,250 B at 100 Gbps.
-MOST_SLOTS = 100
-LIGHT, HEAVY = 0.3, 0.8
-DARK_US = {"4 ns": 0.004, "100 ns": 0.1, "1 µs": 1, "10 µs": 10, "100 µs": 100, "1 ms": 1e3}
-DARK_US["10 ms"] = 1e4
-CONTROL_US = {"100 ns": 0.1, "1 µs": 1, "10 µs": 10, "100 µs": 100, "1 ms": 1e3}
-SWITCHES = {
-    "4 ns": "Sirius",
-    "1 µs": "silicon\nMEMS",
-    "10 µs": "rotor,\nMordia",
-    "10 ms": "Calient,\nPolatis",
-}
+PORTS = 4
+PROPAGATION = 5  # All times are in slots of 0.1 µs, which is 1,250 B at 100 Gbps.
+DARK = {"4 ns": 0, "1 µs": 10, "10 µs": 100, "100 µs": 1000}
+CONTROL = {"1 µs": 10, "10 µs": 100, "100 µs": 1000}
+LOADS = [0.1, 0.5]
 TRAFFIC = {
-    "uniform": {"pattern": "uniform"},
-    "50 % to one partner": {"pattern": "hotspot", "hot_share": 0.5},
-    "90 % to one partner": {"pattern": "hotspot", "hot_share": 0.9},
+    "uniform": {"arrivals": "poisson"},
+    "skewed": {"arrivals": "poisson", "pattern": "hotspot", "hot_share": 0.5},
+    "flows": {"arrivals": "flows", "discipline": "srpt", "drain": True}
+    | {"warmup": 10_000, "duration": 50_000, "max_duration": 80_000},
 }
-ADAPTIVE = {
-    "amw": {"policy": "amw"},
-    "amw, predict": {"policy": "amw", "predict": True},
-    "marginal, predict": {"policy": "marginal", "predict": True},
+PANELS = {
+    "uniform packets: mean delay": ("uniform", "mean_delay_slots"),
+    "skewed packets: mean delay": ("skewed", "mean_delay_slots"),
+    "short flows: median time": ("flows", "short_median_fct_slots"),
+    "all flows: mean time": ("flows", "mean_fct_slots"),
 }
-FRAMES = {LIGHT: [1.47, 1.55, 1.7, 1.85, 2, 2.2, 2.4, 2.7, 3, 4, 6], HEAVY: [10, 50]}  # In Δr.
-ROOMS = [1, 2]
-WINNERS = {
-    "the rotor wins": "#F3B27A",
-    "a tie": "#EEEEEE",
-    "only the best adaptive variant wins": "#BFDDF0",
-    "plain AMW wins too": "#6FB1DB",
+MEASURES = {measure for _, measure in PANELS.values()}
+COLOURS = {
+    "adaptive": "#6FB1DB",
+    "expander": "#9CCF8F",
+    "Opera": "#F2D264",
+    "rotor": "#F3A672",
+    "Shale": "#D7A5D0",
 }
-TIES = {"delay_us": 1.1, "throughput": 1.03}
+TIE, TIE_COLOUR = 1.1, "#EEEEEE"
+
+SHORTEST_WITH_FLOWS = 20  # Of a frame. Reports may come twice as often.
+LONGEST_WITH_PACKETS = 100  # Of Δr and the control delay. Past that, the packets are made larger.
+FRAMES = [1.25, 1.5, 2, 2.5, 3, 4, 6, 10, 20]  # In Δr.
+FRAMES_WITH_FLOWS = [1.5, 3, 10]
+SHALE_HOPS = 3  # It takes more than these on average, so it cannot carry a load of 1/3.
 
 
 def main(study):
-    @cache
-    def best(contest, *case):
-        return contest(study, *case)
-
-    cells = list(product(TRAFFIC, CONTROL_US, DARK_US))
+    cases = list(product(LOADS, TRAFFIC))
+    darks, controls = ([100], [100]) if study.quick else (DARK.values(), CONTROL.values())
     rows = []
-    for traffic, control, dark in cells[:1] if study.quick else cells:
-        row = {"traffic": traffic, "control": control, "dark": dark}
-        for contest, times in (
-            (rotors, [DARK_US[dark]]),
-            (adaptive, [DARK_US[dark], CONTROL_US[control]]),
-        ):
-            slot_us = max(SLOT_US, max(times) / MOST_SLOTS)
-            found = best(contest, traffic, *(round(time / slot_us) for time in times))
-            row |= found | {key: found[key] * slot_us for key in found if key.endswith("_us")}
-        rows.append(row)
+    for load, traffic in cases[-1:] if study.quick else cases:
+        runs = Contest(study, load=load, **TRAFFIC[traffic]).runs(darks, controls)
+        rows += [{"load": load, "traffic": traffic} | row for row in runs]
     table = pd.DataFrame(rows)
     study.save(table, draw(study, table))
 
 
-def adaptive(study, traffic, dark, control):
-    """Times are in slots, also those of the answer, which `main` turns into microseconds."""
-    longer = max(dark, control)
-    timing = {"reconfiguration_delay": dark, "monitor_delay": control}
-    timing["monitor_period"] = max(longer // 10, 1)
-    light, heavy = (
-        runs(study, traffic, load, [timing | lasting(slots) | keys for keys in ADAPTIVE.values()])
-        for load, slots in ((LIGHT, 600 * max(longer, 5)), (HEAVY, 1000 * max(longer, 3)))
-    )
-    delays = light["mean_delay_slots"].set_axis(ADAPTIVE)
-    return {
-        "amw_delay_us": delays["amw"],
-        "best_delay_us": delays.min(),
-        "best_variant": delays.idxmin(),
-        "best_p99_us": light["p99_delay_slots"].iloc[delays.argmin()],
-        "best_verdict": light["verdict"].iloc[delays.argmin()],
-        "amw_throughput": heavy["throughput"].iloc[0],
-        "best_throughput": heavy["throughput"].max(),
-    }
+class Contest:
+    """The designs on one kind of traffic. Each method yields a row for each setting it tries."""
+
+    def __init__(self, study, tors=16, **keys):
+        self.study, self.tors, self.load = study, tors, keys["load"]
+        self.has_flows = keys["arrivals"] == "flows"
+        self.keys = {"tors": tors, "planes": PORTS, "packet_size": 1250}
+        self.keys |= {"propagation_delay": PROPAGATION} | keys
+
+    def runs(self, darks, controls):
+        """A row that lacks "dark" or "control" holds for all their values."""
+        yield from self.expander()
+        for dark in darks:
+            yield from ({"dark": dark} | row for row in [*self.opera(dark), *self.rotors(dark)])
+            for control in controls:
+                cell = {"dark": dark, "control": control}
+                yield from (cell | row for row in self.adaptive(dark, control))
+
+    def expander(self):
+        links = [*nx.random_regular_graph(PORTS, self.tors, seed=1).edges]
+        keys = {"policy": "static", "routing": "shortest"}
+        yield self.run("expander", keys, 10_000, graph=links, reconfiguration_delay=0)
+
+    def opera(self, dark):
+        fixed = {"policy": "rotor", "matchings": "random", "routing": "shortest"}
+        # The last plane begins almost a frame late, and that must fall in the warm-up.
+        frames = [min(factor * max(dark, 50), 10_000) for factor in (4, 20)]
+        choices = product(frames, ["1 MB", "15 MB"]) if self.has_flows else [(frames[0], "1 MB")]
+        for frame, cutoff in choices:
+            keys = {"frame": frame, "cutoff": cutoff}
+            yield self.run("Opera", keys, max(6000, 5 * frame), reconfiguration_delay=dark, **fixed)
+
+    def rotors(self, dark):
+        """Longer and longer frames, until one is no better than those before it."""
+        routings = [("rotor", "rotorlb")] + [("rotor", "direct")] * (not self.has_flows)
+        routings += [("rotor", "valiant")] * (dark == 0 and self.load < 1 / 2)
+        routings += [("Shale", "valiant")] * (self.load < 1 / SHALE_HOPS)
+        scale = self.scale(dark)
+        for design, routing in routings:
+            best = dict.fromkeys(MEASURES, math.inf)
+            for frame in self.frames(dark // scale):
+                keys = {"policy": design.lower(), "routing": routing, "frame": frame}
+                slots = max(16 * frame * self.tors // PORTS, 2000)
+                row = self.run(design, keys, slots, scale, reconfiguration_delay=dark // scale)
+                yield row
+                gains = {key: row[key] for key in best if row.get(key, math.inf) < best[key]}
+                if not gains and min(best.values()) < math.inf:
+                    break
+                best |= gains
+
+    def frames(self, dark):
+        factors, least = (FRAMES_WITH_FLOWS, SHORTEST_WITH_FLOWS) if self.has_flows else (FRAMES, 1)
+        frames = {max(int(factor * dark), least) for factor in factors}
+        return sorted(frame for frame in frames if 1 - dark / frame > self.load)
+
+    def adaptive(self, dark, control):
+        scale = self.scale(max(dark, control))
+        dark, control = dark // scale, control // scale
+        longer = max(dark, control)
+        period = min(max(longer, SHORTEST_WITH_FLOWS) // 2, 100) if self.has_flows else longer // 5
+        fixed = {"reconfiguration_delay": dark, "monitor_delay": control, "monitor_period": period}
+        fixed |= {"reconfiguration": "partial", "predict": True}
+        srpt = {"policy": "srpt", "frame": max(3 * dark, SHORTEST_WITH_FLOWS)}
+        variants = [{"policy": "marginal"}]
+        if self.has_flows:
+            variants += [srpt, {"policy": "srpt"}]
+        else:
+            variants += [{"policy": "amw"}, {"policy": "amw", "routing": "shortest"}]
+        for keys in variants:
+            yield self.run("adaptive", keys, max(120 * longer, 2000), scale, **fixed)
+        if self.has_flows:  # One port goes to the packet switch. The load is a share of the rest.
+            fixed |= {"planes": PORTS - 1, "load": self.load * PORTS / (PORTS - 1)}
+            yield self.run("hybrid", srpt, 0, packet_switch=1, cutoff="1 MB", **fixed)
+
+    def scale(self, slots):
+        return 1 if self.has_flows else max(slots // LONGEST_WITH_PACKETS, 1)
+
+    def run(self, design, setting, slots, scale=1, **fixed):
+        """A run with single packets lasts for `slots`, each of which stands for `scale` slots."""
+        keys = self.keys | setting | fixed
+        if not self.has_flows:
+            keys |= {"duration": slots, "warmup": slots // 2}
+            keys["propagation_delay"] //= scale
+        quick = {"tors": self.tors, "duration": 1000, "warmup": 0, "max_duration": 1000}
+        run = self.study.sweep(self.study.scenario(quick, **keys), {}).iloc[0]
+        row = {"design": design, "setting": str(setting), "verdict": run["verdict"]}
+        if self.has_flows:
+            names = "short_median_fct_slots", "short_p99_fct_slots", "mean_fct_slots"
+            return row | run.reindex([*names, "flows", "flows_unfinished"]).to_dict()
+        row["carried"] = run["throughput"] / PORTS
+        if row["carried"] < 0.97 * self.load:  # Its delay would grow with the length of the run.
+            return row
+        return row | (run[["mean_delay_slots", "p99_delay_slots"]] * scale).to_dict()
 
 
-def rotors(study, traffic, dark):
-    """The best frame and room for each measure. On uniform traffic it may also stop relaying."""
-    routings = [{"relay": True, "relay_room": room} for room in ROOMS]
-    routings += [{"relay": False}] * (traffic == "uniform")
-    tried = []
-    for routing in routings:
-        shortest = math.inf
-        for keys in frames(dark, LIGHT, routing, cycles=200 if dark < 10 else 60):
-            run = runs(study, traffic, LIGHT, [keys]).iloc[0]
-            delay, verdict = run["mean_delay_slots"], run["verdict"]
-            if verdict == "steady" and delay > shortest:  # Longer frames only add to the wait.
-                break
-            shortest = min(shortest, delay)
-            room = routing.get("relay_room", 0)
-            tried.append((delay, run["p99_delay_slots"], keys["frame"], room, verdict))
-    heavy = [keys for routing in routings for keys in frames(dark, HEAVY, routing, cycles=6)]
-    names = "rotor_delay_us", "rotor_p99_us", "rotor_frame_us", "rotor_room", "rotor_verdict"
-    return dict(zip(names, min(tried), strict=True)) | {
-        "rotor_throughput": runs(study, traffic, HEAVY, heavy)["throughput"].max()
-    }
-
-
-def frames(dark, load, routing, cycles):
-    """The rotor's keys for each frame to try, from the shortest on."""
-    for frame in sorted({int(max(dark, 1) * factor) for factor in FRAMES[load]} - {dark}):
-        keys = {"policy": "rotor", "reconfiguration_delay": dark, "frame": frame, **routing}
-        yield keys | lasting(cycles * (TORS - 1) * frame)
-
-
-def lasting(slots):
-    return {"duration": slots, "warmup": slots // 2}
-
-
-def runs(study, traffic, load, choices):
-    """A row for each of the `choices` of keys, all on the same packets."""
-    scenario = study.scenario(tors=TORS, arrivals="poisson", load=load, **TRAFFIC[traffic])
-    quick = lasting(300) if study.quick else {}
-    grids = [{key: [value] for key, value in (keys | quick).items()} for keys in choices]
-    return study.sweep(scenario, grids)
+def best_of_each_design(runs, measure, dark, control):
+    here = (runs["dark"].fillna(dark) == dark) & (runs["control"].fillna(control) == control)
+    return runs[here].groupby("design")[measure].min().dropna()
 
 
 def draw(study, table):
-    axes = study.axes(rows=2, columns=len(TRAFFIC), size=(4.3, 3.5), sharey=True)
-    titles = f"mean delay at load {LIGHT}", f"throughput at load {HEAVY}"
-    for row, field, title in zip(axes, TIES, titles, strict=True):
-        for ax, traffic in zip(row, TRAFFIC, strict=True):
-            draw_map(ax, table[table["traffic"] == traffic], field)
-            ax.set_title(f"{traffic}: {title}", size=10, weight="bold")
+    axes = study.axes(len(LOADS), len(PANELS), (3, 2.7), sharex=True, sharey=True)
+    for row, load in zip(axes, LOADS, strict=True):
+        for ax, (title, (traffic, measure)) in zip(row, PANELS.items(), strict=True):
+            runs = table[(table["load"] == load) & (table["traffic"] == traffic)]
+            if len(runs):
+                draw_map(ax, runs, measure)
+            ax.set_title(f"{title}\nat load {load}", size=10, weight="bold")
         row[0].set_ylabel("control delay Δm + Δc")
+    ax.figure.supxlabel("reconfiguration delay Δr", size=10)
+    ax.set_xticks(range(len(DARK)), DARK)
+    ax.set_yticks(range(len(CONTROL)), CONTROL)
+    colours = COLOURS | {"a tie between the sides": TIE_COLOUR}
     ax.figure.legend(
-        handles=[Patch(color=colour, label=label) for label, colour in WINNERS.items()],
-        title="A number says how many times better the winner is: the rotor at its best frame, "
-        "or the best adaptive variant",
+        handles=[Patch(color=colour, label=label) for label, colour in colours.items()],
+        title="The best all-optical design, and how many times better it is than the best of the "
+        "other side, adaptive or blind.\nA star means that the hybrid, with one port on a packet "
+        "switch, is better still.",
         loc="outside upper center",
-        ncols=len(WINNERS),
+        ncols=len(colours),
         frameon=False,
     )
     return ax
 
 
-def draw_map(ax, cells, field):
-    tie, power = TIES[field], 1 if field == "throughput" else -1
-    winners = np.full((len(CONTROL_US), len(DARK_US)), np.nan)
-    for cell in cells.to_dict("records"):
-        best, amw = (
-            (cell[f"{of}_{field}"] / cell[f"rotor_{field}"]) ** power for of in ("best", "amw")
-        )
-        y, x = list(CONTROL_US).index(cell["control"]), list(DARK_US).index(cell["dark"])
-        winners[y, x] = sum([best >= 1 / tie, best > tie, amw > tie])
-        lead = max(best, 1 / best)
-        text = f"{lead:.2f}" if field == "throughput" else f"{lead:.{lead < 9.95:d}f}"
-        ax.text(x, y, text, ha="center", va="center", size=9)
-    colours = ListedColormap(list(WINNERS.values()))
-    ax.pcolormesh(*map(np.arange, winners.T.shape), winners, cmap=colours, vmin=0, vmax=3, ec="w")
-    ax.set_xticks(range(len(DARK_US)), DARK_US, size=8)
-    ax.set_yticks(range(len(CONTROL_US)), CONTROL_US, size=8)
-    ax.set_xlabel("reconfiguration delay Δr")
-    places = [list(DARK_US).index(dark) for dark in SWITCHES]
-    ax.secondary_xaxis("top").set_xticks(places, SWITCHES.values(), size=7.5)
+def draw_map(ax, runs, measure):
+    image = [[to_rgb("white")] * len(DARK) for _ in CONTROL]
+    for (x, dark), (y, control) in product(*map(enumerate, (DARK.values(), CONTROL.values()))):
+        times = best_of_each_design(runs, measure, dark, control)
+        optical = times.drop("hybrid", errors="ignore")
+        if optical.empty:
+            continue
+        sides = optical.get("adaptive", math.inf), optical.drop("adaptive", errors="ignore").min()
+        lead, winner = max(sides) / min(sides), optical.idxmin()
+        image[y][x] = to_rgb(TIE_COLOUR if lead < TIE else COLOURS[winner])
+        text = f"{lead:.{lead < 9.95:d}f}" if lead < math.inf and len(optical) > 1 else "alone"
+        text += "*" * bool(times.get("hybrid", math.inf) * TIE < optical.min())
+        ax.text(x, y, text if lead < TIE else f"{winner}\n{text}", ha="center", va="center", size=8)
+    ax.pcolormesh(range(len(DARK)), range(len(CONTROL)), image, edgecolors="white")
 
 
 if __name__ == "__main__":

@@ -2,61 +2,42 @@
 
 import numpy as np
 import pandas as pd
+from rotor_map import TRAFFIC, Contest
 
 from optinet.cli.study import Study
 from optinet.traffic.patterns import hotspot
 
-CELL = {
-    "tors": 16,
-    "packet_size": 1250,
-    "reconfiguration_delay": "10 us",
-    "monitor_delay": "10 us",
-    "monitor_period": "1 us",
-    "arrivals": "poisson",
-    "load": 0.3,
-    "duration": "8 ms",
-    "warmup": "4 ms",
-}
-HOT = {"pattern": "hotspot"}
-SLOW_CONTROL = {"monitor_delay": "100 us", "monitor_period": "10 us"}
-LONGER = {"duration": "20 ms"}
-FRAMES = ["17 us", "20 us", "24 us", "30 us"]
-POLICIES = [
-    {"policy": ["amw"]},
-    {"policy": ["amw", "marginal"], "predict": [True]},
-    {"policy": ["rotor"], "relay": [True, False], "frame": FRAMES},
-]
+DARK = CONTROL = 100  # In slots of 0.1 µs.
 
 
-def moving(period):
+def moving(period, tors=16):
     """Each ToR's partner changes after each `period`, in a random order."""
-    rates, rng = hotspot(CELL["tors"], self_traffic=False, hot_share=0.5), np.random.default_rng(1)
-    orders = [rng.permutation(len(rates)) for _ in range(64)]
+    rates, rng = hotspot(tors, self_traffic=False, hot_share=0.5), np.random.default_rng(1)
+    orders = [rng.permutation(tors) for _ in range(64)]
     matrices = np.array([rates[order][:, order] for order in orders])
-    return {"matrix": matrices, "matrix_period": period, **LONGER}
+    return TRAFFIC["uniform"] | {"matrix": matrices, "matrix_period": period}
 
 
 VARIATIONS = {
-    "the cell itself": HOT,
-    "packets a tenth of the size": HOT | {"packet_size": 125},
-    "4 planes": HOT | {"planes": 4},
-    "32 ToRs": HOT | {"tors": 32},
-    "partners change every 1 ms": moving("1 ms"),
-    "partners change every 100 µs": moving("100 us"),
-    "control delay 100 µs": HOT | SLOW_CONTROL | LONGER,
-    "the same, partners change every 100 µs": moving("100 us") | SLOW_CONTROL,
+    "uniform, load 0.3": TRAFFIC["uniform"] | {"load": 0.3},
+    "skewed, load 0.3": TRAFFIC["skewed"] | {"load": 0.3},
+    "the same, partners change every 100 µs": moving("100 us") | {"load": 0.3},
+    "uniform, load 0.3, 64 ToRs": TRAFFIC["uniform"] | {"load": 0.3, "tors": 64},
+    "skewed, load 0.8": TRAFFIC["skewed"] | {"load": 0.8},
 }
 
 
 def main(study):
     rows = []
     for name in list(VARIATIONS)[: 1 if study.quick else None]:
-        scenario = study.scenario({"duration": 3000, "warmup": 0}, **CELL | VARIATIONS[name])
-        runs = study.sweep(scenario, POLICIES)
-        delays = (runs["mean_delay_slots"] * runs["slot_us"]).to_numpy()
-        rows.append((name, delays[0], delays[:3].min(), delays[3:].min()))
-    table = pd.DataFrame(rows, columns=["variation", "amw_us", "best_adaptive_us", "rotor_us"])
-    print(table.round().to_string(index=False))
+        contest = Contest(study, **VARIATIONS[name])
+        runs = contest.expander() if study.quick else contest.runs([DARK], [CONTROL])
+        rows += [{"variation": name} | row for row in runs]
+    table = pd.DataFrame(rows)
+    designs = table.groupby(["variation", "design"], sort=False)
+    print("The most load carried:", designs["carried"].max().unstack().round(2), sep="\n")
+    if not study.quick:
+        print("Mean delay in µs:", designs["mean_delay_slots"].min().unstack() / 10, sep="\n")
     study.save(table)
 
 
