@@ -160,6 +160,8 @@ class Controller:
         current = scheduler.orders[-1].surviving(links.failed)
         report = self._monitor.report(self.share(queues, scheduler, links), current.copy(), links)
         report.skipped = self.count_skipped(scheduler, report.slot)
+        if scheduler.policy.sees_flows:
+            report._last_arrival = self._monitor.sampler.last_arrival()
         scheduler.has_news, scheduler.skipped, scheduler.counted_to = False, 0, report.slot
         try:
             self.is_asking_policy = True

@@ -39,6 +39,9 @@ class Sampler:
         self._copies = {slot: copy for slot, copy in self._copies.items() if slot >= np.min(slots)}
         return queues
 
+    def last_arrival(self) -> int:
+        return self._voqs.last_arrival()
+
     def flows(self, slots: int | Integers) -> WaitingFlows:
         """The flows that waited then."""
         rows = np.broadcast_to(slots, len(self._voqs.lengths))

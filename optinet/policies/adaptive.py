@@ -16,6 +16,7 @@ from optinet.policies.base import (
     Plan,
     Policy,
     Queues,
+    Ranked,
     Report,
     as_policy,
 )
@@ -95,6 +96,11 @@ class Adaptive(Policy):
             return None
         if isinstance(proposal, Plan):
             raise _not_a_proposer(self.base)
+        if isinstance(proposal, Ranked):
+            raise InputError(
+                "policy.base: it ranks coflows, but adaptive judges a schedule only by its queues' "
+                "lengths; use the base alone, with a policy.frame to reconfigure less often"
+            )
         weights = self._weigh(report.queues)
         proposal = as_schedule(proposal, len(weights))
         proposed = weight(weights, proposal)

@@ -126,6 +126,8 @@ class Report:
     _flows: WaitingFlows | Callable[[], WaitingFlows] | None = field(
         default=None, repr=False, compare=False
     )
+    _last_arrival: float = field(default=FOREVER, init=False, repr=False, compare=False)
+    """If finite, `queues` holds exactly the packets of `flows`, and none came after this slot."""
 
     @property
     def flows(self) -> WaitingFlows:
@@ -146,7 +148,7 @@ class Report:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy of a report is no part of the run."""
-        values = [getattr(self, declared.name) for declared in fields(self)]
+        values = [getattr(self, declared.name) for declared in fields(self) if declared.init]
         return type(self), (*values[:-1], flows_too_late if callable(self._flows) else self._flows)
 
 

@@ -197,6 +197,13 @@ class Voqs:
         shown = np.concatenate([singles, shown])
         return shown[np.argsort(shown["start"], kind="stable")]
 
+    def last_arrival(self) -> int:
+        """When the newest reported flow came. NEVER if a report's flows and queues can differ."""
+        service, row = self.service, self.totals["last_listed"]
+        if len(self.packets.offsets) > 1 or service.flow_rate or service.planes > 1:
+            return NEVER
+        return NONE if row == NONE else int(self.table["start"][row])
+
     def flows(self) -> Records:
         """The flows that have started, in the order of their starts."""
         flows = self.table[: self.flow_count]

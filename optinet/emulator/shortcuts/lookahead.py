@@ -78,6 +78,7 @@ class Lookahead:
         if self._bypass_rate:
             idle, while_dark = 0, (idle, min(int(idle * self._bypass_rate) + 2, idle))
         if scheduler.policy.sees_flows:  # A bound on the lengths says nothing of new flows.
+            report._last_arrival = voqs.last_arrival()
             quiet = self._quiet_slots(Outlook(report, seen, idle, is_prompt, is_simple, while_dark))
             end = min(slot + int(min(quiet, NEVER)), next_arrival(voqs, slot) + 1, links_change)
             self._changes_in, self._survives_orders = end, False
