@@ -171,6 +171,10 @@ class Fabric:
         """Whether no port is dark."""
         return bool(self._lit_from.max() <= self._lit_through)
 
+    def dark_slots(self, slot: int) -> Integers:
+        """How long after `slot` each sender's circuit lights up."""
+        return self._lit_from - slot
+
     def lit_circuits(self) -> Schedule:
         schedule = self.in_force.surviving(self._links.now.failed)
         return np.where(self._lit_from <= self._clock.now, schedule, IDLE)

@@ -182,6 +182,8 @@ class Outlook:
     """True if no other VOQ than those of `report.schedule` can get shorter."""
     _while_dark: tuple[int, int] = (0, 0)
     """A packet switch leaves `idle` at 0. But in so many slots it takes at most so many packets."""
+    _idle_by_sender: NDArray[np.int64] | None = None
+    """If `is_simple`, the slots for which each circuit will stay dark. They may be below 0."""
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,10 @@ class Lookahead:
             idle, while_dark = 0, (idle, min(int(idle * self._bypass_rate) + 2, idle))
         if scheduler.policy.sees_flows:  # A bound on the lengths says nothing of new flows.
             report._last_arrival = voqs.last_arrival()
-            quiet = self._quiet_slots(Outlook(report, seen, idle, is_prompt, is_simple, while_dark))
+            outlook = Outlook(report, seen, idle, is_prompt, is_simple, while_dark)
+            if self._timing.partial_reconfiguration and scheduler.orders[-1].lit is not None:
+                outlook._idle_by_sender = scheduler.fabric.dark_slots(slot)
+            quiet = self._quiet_slots(outlook)
             end = min(slot + int(min(quiet, NEVER)), next_arrival(voqs, slot) + 1, links_change)
             self._changes_in, self._survives_orders = end, False
             return end
