@@ -5,6 +5,7 @@ from optinet.policies.ahead import Ahead
 from optinet.policies.base import Context, Outlook, Plan, Policy, Ranked, Report
 from optinet.policies.batches import AdaptiveBatch, FixedBatch
 from optinet.policies.biased import QueueBiased
+from optinet.policies.coflows import CoflowPolicy, Sebf, Sincronia
 from optinet.policies.cycles import Rotor, Shale, Static
 from optinet.policies.eclipse import Eclipse
 from optinet.policies.frames import FixedFrame, VariableFrame
@@ -23,6 +24,7 @@ __all__ = [
     "Adaptive",
     "AdaptiveBatch",
     "Ahead",
+    "CoflowPolicy",
     "Context",
     "Eclipse",
     "FixedBatch",
@@ -41,7 +43,9 @@ __all__ = [
     "Ranked",
     "Report",
     "Rotor",
+    "Sebf",
     "Shale",
+    "Sincronia",
     "Solstice",
     "Srpt",
     "Static",

@@ -7,7 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from optinet.errors import InputError
-from optinet.policies.base import FOREVER, Context, Outlook, Plan, Policy, Queues, Report
+from optinet.policies.base import (
+    FOREVER,
+    Context,
+    Decision,
+    Outlook,
+    Plan,
+    Policy,
+    Queues,
+    Report,
+)
 from optinet.policies.clearing import Series, by_decomposition, by_linear_program, by_maxweight
 from optinet.topology.base import Topology
 from optinet.topology.schedule import Schedule
@@ -35,7 +44,7 @@ class BatchPolicy(Policy, ABC):
     def steps(self, backlog: Queues, topology: Topology) -> Steps:
         """The batch for `backlog`, which is not empty."""
 
-    def decide(self, report: Report) -> Plan | None:
+    def decide(self, report: Report) -> Decision:
         backlog = _backlog(report)
         self._was_empty = not backlog.any()
         return None if self._was_empty else Plan(list(self.steps(backlog, report.topology)))

@@ -11,6 +11,7 @@ from optinet.policies.ahead import Ahead
 from optinet.policies.base import Policy
 from optinet.policies.batches import AdaptiveBatch, FixedBatch
 from optinet.policies.biased import QueueBiased
+from optinet.policies.coflows import Sebf, Sincronia
 from optinet.policies.cycles import Rotor, Shale, Static
 from optinet.policies.eclipse import Eclipse
 from optinet.policies.frames import FixedFrame, VariableFrame
@@ -47,6 +48,8 @@ POLICIES: Mapping[str, Callable[..., Policy]] = MappingProxyType(
         "shale": Shale,
         "static": Static,
         "srpt": Srpt,
+        "sebf": Sebf,
+        "sincronia": Sincronia,
         "ahead": Ahead,
     }
 )

@@ -64,7 +64,7 @@ class Predict(Policy):
         serves_alone = not context.packet_switch and context.planes == 1
         self._foresees_all_service = self.assumed_delay is None and serves_alone
         tors = context.topology.tors
-        self._first_lit = 0
+        self._first_lit = self._ranked_from = 0
         self._orders = _Orders(np.zeros(0, dtype=np.int64), *np.zeros((2, 0, tors), dtype=np.int64))
         self._rates, self._growth, self._exposure = np.zeros((3, tors, tors))
         self._studied = np.ones((tors, tors), dtype=np.int64), self._for_each_row(0)
@@ -77,9 +77,10 @@ class Predict(Policy):
     def decide(self, report: Report) -> Decision:
         self._check(report.queues, report.row_slots)
         decision: Decision = self.policy.decide(self._forecast(report))
-        if isinstance(decision, Ranked):
+        if isinstance(decision, Ranked) and not np.array_equal(decision.ranking, self._ranking):
             self._ranking = decision.ranking
-        if isinstance(decision, Plan | Ranked):  # A plan's steps may be delayed if Δm changes.
+            self._ranked_from = report.now + self.context.compute_delay
+        if isinstance(getattr(decision, "circuits", decision), Plan):  # Δm can delay its steps.
             self._foresees_all_service = False
         orders = new_orders(decision, report.schedule)
         if orders:  # Learning only here leaves the other reports free to be skipped.
@@ -95,12 +96,14 @@ class Predict(Policy):
         since, acts = self._sample_slots(report), report.now + context.compute_delay
         if self.sees_flows:  # Its forecasts must come true, since a flow's turn may depend on any.
             is_exact = self._foresees_all_service and context.has_exact_delays and outlook.is_prompt
+            is_exact &= report.slot >= self._ranked_from
             if not is_exact or context.discipline == "pias" or context.topology.links:
                 return 0
             forecast, idle = self._forecast(report), max(0, self._first_lit - acts)
-            return float(
-                self.policy.lookahead(Outlook(forecast, forecast.queues, idle, True, True))
-            )
+            outlook = Outlook(forecast, forecast.queues, idle, is_prompt=True, is_simple=True)
+            if len(self._orders.acts):
+                outlook._idle_by_sender = self._orders.lit_from[-1] - acts
+            return float(self.policy.lookahead(outlook))
         floor = _served(report.queues, *self._orders, since, self._for_each_row(acts))
         # Each slot brings one more slot of service into the forecast. Service that was not
         # foreseen may take another packet from the report itself.

@@ -23,7 +23,7 @@ from optinet.units import Time
 
 Positions = NDArray[np.int64]
 
-_LONGEST = 2**62
+NO_END = 2**62
 
 
 def first_fit(flows: WaitingFlows, order: Positions, topology: Topology) -> Schedule:
@@ -40,6 +40,28 @@ def first_fit(flows: WaitingFlows, order: Positions, topology: Topology) -> Sche
     return schedule
 
 
+def idle_slots(outlook: Outlook) -> Positions:
+    """For each sender, the slots in which the VOQ of its circuit is sure to send nothing."""
+    if outlook.is_simple and outlook._idle_by_sender is not None:
+        return np.maximum(outlook._idle_by_sender, 0)
+    return np.full(len(outlook.ceiling), outlook.idle * outlook.is_simple)
+
+
+def slots_to_send(packets: int, outlook: Outlook, context: Context) -> float:
+    """The fewest slots in which one VOQ can send `packets`, which include its `idle_slots`."""
+    most_sent = 1 if outlook.is_simple else context.planes + bool(context.packet_switch)
+    return FOREVER if packets == NO_END else max(-(-packets // most_sent), 1)
+
+
+def refuse_transit(context: Context, policy: str) -> None:
+    if context.has_transit:
+        raise InputError(
+            f"policy.name: {policy} gives circuits only to flows at their first ToR, so packets in "
+            "transit would never leave; turn off network.relay and network.routing, or choose a "
+            "policy that looks at the queues"
+        )
+
+
 class FlowPolicy(Policy):
     """The base of the built-in policies that give circuits to flows, and not to queues."""
 
@@ -47,12 +69,7 @@ class FlowPolicy(Policy):
 
     def start(self, context: Context) -> None:
         super().start(context)
-        if context.has_transit:
-            raise InputError(
-                f"policy.name: {type(self).__name__.lower()} gives circuits only to flows at their "
-                "first ToR, so packets in transit would never leave; turn off network.relay and "
-                "network.routing, or choose a policy that looks at the queues"
-            )
+        refuse_transit(context, type(self).__name__.lower())
 
 
 @dataclass
@@ -70,10 +87,12 @@ class Srpt(FlowPolicy):
     def start(self, context: Context) -> None:
         super().start(context)
         self._frame = None if self.frame is None else context.frame_slots("frame", self.frame)
-        self._most_sent = context.planes + bool(context.packet_switch)
+        self._fifo_from = FOREVER
 
     def decide(self, report: Report) -> Decision:
-        flows = report.flows
+        flows, context = report.flows, self.context
+        if context.discipline == "fifo":  # An earlier policy's ranking of coflows lingers for Δc.
+            self._fifo_from = min(self._fifo_from, report.now + context.compute_delay)
         schedule = first_fit(flows, flows["left"].argsort(kind="stable"), report.topology)
         return schedule if self._frame is None else Plan([(schedule, self._frame)])
 
@@ -84,12 +103,10 @@ class Srpt(FlowPolicy):
         order = flows["left"].argsort(kind="stable")
         if not same(first_fit(flows, order, report.topology), report.schedule):
             return 0
-        shortest, lead = _margins(flows, order, report.schedule)
-        if shortest == _LONGEST:
-            return FOREVER
-        if outlook.is_simple:
-            return outlook.idle + shortest
-        return max(-(-min(shortest, lead) // self._most_sent), 1)
+        is_fifo = report.slot >= self._fifo_from and self.context.has_exact_delays
+        soonest, lead = _margins(flows, order, report.schedule, idle_slots(outlook), is_fifo)
+        is_alone = outlook.is_simple or soonest == NO_END
+        return slots_to_send(soonest if is_alone else min(soonest, lead), outlook, self.context)
 
     def advice(self) -> str:
         if not self.context.reconfiguration_delay:
@@ -108,16 +125,23 @@ def _first_fit(flows: WaitingFlows, order: Positions, allowed: NDArray[np.bool_]
 
 
 @kernel
-def _margins(flows: WaitingFlows, order: Positions, schedule: Schedule) -> tuple[int, int]:
-    """Of the flows with circuits: the fewest packets left, and the least lead over a rival."""
-    senders, receivers = np.full((2, len(schedule)), _LONGEST)
-    shortest, lead, latest = _LONGEST, _LONGEST, 0
+def _margins(
+    flows: WaitingFlows, order: Positions, schedule: Schedule, idle: Positions, is_fifo: bool
+) -> tuple[int, int]:
+    """Of the flows with circuits: the least wait for one's end, and the least lead over a rival."""
+    ends, served = np.empty(len(flows), dtype=np.int64), idle.copy()
+    for position, flow in enumerate(flows):
+        if schedule[flow.src] == flow.dst:
+            ends[position] = served[flow.src] + flow.left
+            served[flow.src] += flow.left * is_fifo
+    senders, receivers = np.full((2, len(schedule)), NO_END)
+    shortest, lead, latest = NO_END, NO_END, 0
     for position in order:
         src, dst, left = flows[position].src, flows[position].dst, flows[position].left
         if schedule[src] != dst:
             ahead = min(senders[src], receivers[dst])  # If neither port is taken, a link is.
-            lead = min(lead, left - (latest if ahead == _LONGEST else ahead))
-        elif senders[src] == _LONGEST:
+            lead = min(lead, left - (latest if ahead == NO_END else ahead))
+        elif senders[src] == NO_END:
             senders[src] = receivers[dst] = latest = left
-            shortest = min(shortest, left)
+            shortest = min(shortest, ends[position])
     return shortest, lead

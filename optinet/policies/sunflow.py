@@ -1,12 +1,16 @@
 """Sunflow (Huang, Sun and Ng, "Sunflow: Efficient Optical Circuit Scheduling for Coflows")."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from pydantic import Strict
 
 from optinet.errors import InputError
-from optinet.policies.base import Context, Queues
+from optinet.policies.base import Context, Decision, Outlook, Queues, Report
 from optinet.policies.batches import BatchPolicy, Steps
+from optinet.policies.reservations import Reservations
+from optinet.policies.srpt import refuse_transit
 from optinet.topology.base import Topology
 from optinet.topology.schedule import IDLE, no_circuits
 
@@ -18,9 +22,14 @@ MAX_PLAN_ENTRIES = 2**25
 class Sunflow(BatchPolicy):
     """Sunflow gives each reported queue one uninterrupted circuit, once its two ports are free.
 
-    The reported backlog is taken as one coflow, and the next report is read when it has been sent.
+    By default the reported backlog is taken as one coflow, and the next report is read when it has
+    been sent. With `coflows`, the coflows are ranked as by `Sebf`, and each plans in the gaps that
+    the better ones leave. They all plan again when a flow comes or a coflow ends.
+
     Circuits change one by one, so the fabric must have `reconfiguration = "partial"`.
     """
+
+    coflows: Annotated[bool, Strict()] = False
 
     def start(self, context: Context) -> None:
         super().start(context)
@@ -30,6 +39,19 @@ class Sunflow(BatchPolicy):
                 "policy.name: sunflow changes one circuit while the others keep sending, but this "
                 'fabric goes dark as a whole; set fabric.reconfiguration = "partial"'
             )
+        if self.coflows:
+            refuse_transit(context, "sunflow with policy.coflows")
+        self._reservations = Reservations(context) if self.coflows else None
+
+    @property
+    def sees_flows(self) -> bool:  # type: ignore[override]
+        return self.coflows
+
+    def decide(self, report: Report) -> Decision:
+        return (self._reservations or super()).decide(report)
+
+    def lookahead(self, outlook: Outlook) -> float:
+        return (self._reservations or super()).lookahead(outlook)
 
     def steps(self, backlog: Queues, topology: Topology) -> Steps:
         waiting = backlog > 0
@@ -53,9 +75,11 @@ class Sunflow(BatchPolicy):
             now = next_free
 
     def notes(self) -> list[str]:
+        if self.coflows:
+            return []
         return [
-            "sunflow takes the reported backlog as one coflow. Reports do not say which coflow a "
-            "packet belongs to, so Sunflow's priorities between coflows are not modelled."
+            "sunflow takes the reported backlog as one coflow. For Sunflow's priorities between "
+            "coflows, set policy.coflows = true."
         ]
 
 
