@@ -38,7 +38,7 @@ class Urgency(FlowPolicy):
     def decide(self, report: Report) -> Plan:
         flows, brief = _reachable(report), self._brief
         choice, self._last_slots = None, brief
-        if not _all_have_circuits(flows, report):
+        if not _have_circuits(flows, report).all():
             steps = self._steps(flows, report)
             best = weight(steps[brief], report.schedule) / brief
             for lit, earnings in steps.items():
@@ -54,10 +54,9 @@ class Urgency(FlowPolicy):
         if self._last_slots != brief:
             return 0
         flows = _reachable(report)
-        if _all_have_circuits(flows, report):
+        if _have_circuits(flows, report).all():
             return FOREVER
-        shortest = int(flows["left"].min())
-        if shortest < 4 * brief * _crowding(flows, report):  # It may come to fit into a long step.
+        if flows["left"].min() < 4 * brief * _crowding(flows, report):  # Twice a long step.
             return 0
         lit, earnings = max(self._steps(flows, report).items())
         rival = report.topology.bound(earnings) / (lit + brief)
@@ -66,6 +65,8 @@ class Urgency(FlowPolicy):
             return 0
         # While no size or age changes by more than a share x, the lead keeps (1 − x)⁵ of itself.
         share = min(1 - lead**-0.2, 0.5)
+        shrinking = flows[_have_circuits(flows, report)] if outlook.is_simple else flows
+        shortest = int(shrinking["left"].min())
         most_sent = self.context.planes + bool(self.context.packet_switch)
         youngest = report.now - int(flows["start"].max())
         return max(int(share * min(shortest / most_sent, youngest)) - brief, 0)
@@ -101,8 +102,8 @@ def _reachable(report: Report) -> WaitingFlows:
     return flows if is_reachable.all() else flows[is_reachable]
 
 
-def _all_have_circuits(flows: WaitingFlows, report: Report) -> bool:
-    return bool((report.schedule[flows["src"]] == flows["dst"]).all())
+def _have_circuits(flows: WaitingFlows, report: Report) -> NDArray[np.bool_]:
+    return np.asarray(report.schedule[flows["src"]] == flows["dst"])
 
 
 def _crowding(flows: WaitingFlows, report: Report) -> float:
