@@ -19,6 +19,7 @@ from optinet.policies.solstice import Solstice
 from optinet.policies.srpt import Srpt
 from optinet.policies.sunflow import Sunflow
 from optinet.policies.tms import TrafficMatrixScheduling
+from optinet.policies.urgency import Urgency
 
 __all__ = [
     "Adaptive",
@@ -52,5 +53,6 @@ __all__ = [
     "Sunflow",
     "Tassiulas",
     "TrafficMatrixScheduling",
+    "Urgency",
     "VariableFrame",
 ]

@@ -24,6 +24,7 @@ from optinet.policies.solstice import Solstice
 from optinet.policies.srpt import Srpt
 from optinet.policies.sunflow import Sunflow
 from optinet.policies.tms import TrafficMatrixScheduling
+from optinet.policies.urgency import Urgency
 
 POLICIES: Mapping[str, Callable[..., Policy]] = MappingProxyType(
     {
@@ -48,6 +49,7 @@ POLICIES: Mapping[str, Callable[..., Policy]] = MappingProxyType(
         "shale": Shale,
         "static": Static,
         "srpt": Srpt,
+        "urgency": Urgency,
         "sebf": Sebf,
         "sincronia": Sincronia,
         "ahead": Ahead,

@@ -96,11 +96,11 @@ class Predict(Policy):
         since, acts = self._sample_slots(report), report.now + context.compute_delay
         if self.sees_flows:  # Its forecasts must come true, since a flow's turn may depend on any.
             is_exact = self._foresees_all_service and context.has_exact_delays and outlook.is_prompt
-            is_exact &= report.slot >= self._ranked_from
-            if not is_exact or context.discipline == "pias" or context.topology.links:
+            is_exact &= report.slot >= self._ranked_from and context.discipline != "pias"
+            if (not is_exact or context.topology.links) and len(report.flows):
                 return 0
             forecast, idle = self._forecast(report), max(0, self._first_lit - acts)
-            outlook = Outlook(forecast, forecast.queues, idle, is_prompt=True, is_simple=True)
+            outlook = Outlook(forecast, forecast.queues, idle, outlook.is_prompt, is_simple=True)
             if len(self._orders.acts):
                 outlook._idle_by_sender = self._orders.lit_from[-1] - acts
             return float(self.policy.lookahead(outlook))
