@@ -13,7 +13,7 @@ from optinet.policies.cycles import Cyclic, Shale
 from optinet.policies.matchings import digit_shifts
 from optinet.policies.predict import Predict
 from optinet.topology.hops import earliest, own_table, shortest
-from optinet.topology.hops.cycle import Circuits, Pairs, pairs_of
+from optinet.topology.hops.cycle import Pairs, pairs_of
 from optinet.topology.schedule import IDLE
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class Router:
     def __init__(self, network: "Network", wanted: Pairs) -> None:
         self._network, self._service, self._wanted = network, network.voqs.service, wanted
         self._rule = self._service.routing if isinstance(self._service.routing, str) else "own"
-        self._shortest = lru_cache(_CACHED_ENTRIES // wanted.size + 1)(self._shortest_table)
+        self._shortest = lru_cache(_CACHED_ENTRIES // wanted.size + 1)(self._shortest_paths)
         self.meet(network.controller.schedulers[0].policy)
         if self._service.routing is not None:
             network.switching.listeners.append(self._update)
@@ -74,9 +74,9 @@ class Router:
         if is_new := made_for != self._made_for:
             self._made_for, self._routing = made_for, self._new_routing()
         if self._rule == "shortest":
-            lit = np.array([plane.lit_circuits() for plane in network.planes])
-            table = self._shortest(self._lasting(lit).tobytes(), lit.tobytes())
-            routing = self._routing._replace(tables=table, is_awaited=pairs_of(lit))
+            lit = b"".join(plane.lit_circuits().tobytes() for plane in network.planes)
+            tables, is_lit = self._shortest(lit, self._next_to_change())
+            routing = self._routing._replace(tables=tables, is_awaited=is_lit)
         else:
             origin = (cyclic.began if cyclic else 0) + timing.compute_delay
             routing = self._routing._replace(origin=origin)
@@ -132,19 +132,23 @@ class Router:
                 "circuits for them; choose the policy rotor, or add a fabric.packet_switch"
             )
 
-    def _lasting(self, lit: Circuits) -> Circuits:
-        """While no plane is dark, paths keep off the plane that is the next to change."""
+    def _next_to_change(self) -> tuple[int, ...]:
+        """The planes that paths keep off. There are none while a plane is dark."""
         orders, now = [plane.in_force for plane in self._network.planes], self._network.clock.now
         ends = [order.slot + order.held_slots if order.held_slots else NEVER for order in orders]
-        is_fixed = self._cyclic is not None and self._cyclic.cycle.steps == 1
-        if is_fixed or min(ends) == max(ends) or any((order.lit or 0) > now for order in orders):
-            return lit
-        return np.where(np.equal(ends, min(ends))[:, None], IDLE, lit)
+        is_fixed, first = self._cyclic is not None and self._cyclic.cycle.steps == 1, min(ends)
+        if is_fixed or first == max(ends) or any((order.lit or 0) > now for order in orders):
+            return ()
+        return tuple(plane for plane, end in enumerate(ends) if end == first)
 
-    def _shortest_table(self, *circuits: bytes) -> NDArray[np.int16]:
-        shape = len(self._network.planes), -1
-        preferred, others = (np.frombuffer(each, np.int64).reshape(shape) for each in circuits)
-        return shortest.table(preferred, others)[None]
+    def _shortest_paths(
+        self, circuits: bytes, avoided: tuple[int, ...]
+    ) -> tuple[NDArray[np.int16], Pairs]:
+        """The one table, and the pairs that have one of the lit `circuits`."""
+        lit = np.frombuffer(circuits, np.int64).reshape(len(self._network.planes), -1)
+        lasting = lit.copy()
+        lasting[list(avoided)] = IDLE
+        return shortest.table(lasting, lit)[None], pairs_of(lit)
 
 
 def _digits(cyclic: Cyclic) -> tuple[int, int]:

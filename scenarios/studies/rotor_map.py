@@ -44,7 +44,6 @@ SHORTEST_WITH_FLOWS = 20  # Of a frame. Reports may come twice as often.
 LONGEST_WITH_PACKETS = 100  # Of Δr and the control delay. Past that, the packets are made larger.
 FRAMES = [1.25, 1.5, 2, 2.5, 3, 4, 6, 10, 20]  # In Δr.
 FRAMES_WITH_FLOWS = [1.5, 3, 10]
-SHALE_HOPS = 3  # It takes more than these on average, so it cannot carry a load of 1/3.
 
 
 def main(study):
@@ -94,7 +93,7 @@ class Contest:
         """Longer and longer frames, until one is no better than those before it."""
         routings = [("rotor", "rotorlb")] + [("rotor", "direct")] * (not self.has_flows)
         routings += [("rotor", "valiant")] * (dark == 0 and self.load < 1 / 2)
-        routings += [("Shale", "valiant")] * (self.load < 1 / SHALE_HOPS)
+        routings += [("Shale", "valiant")] * (self.load < 1 / 4)  # It takes up to four hops.
         scale = self.scale(dark)
         for design, routing in routings:
             best = dict.fromkeys(MEASURES, math.inf)

@@ -1,4 +1,4 @@
-"""optinet against values from outside it: theory, a separate implementation, two simulators."""
+"""optinet against values from outside it: theory, a separate implementation, other simulators."""
 
 from typing import NamedTuple
 
@@ -33,6 +33,17 @@ def on_planes(mean_queue, planes, pattern, load, is_slow=False):
     keys = {"planes": planes, "pattern": pattern, "load": load, "tors": 16}
     keys |= {"arrivals": "poisson", "monitor_period": 8}
     return Reference(keys, {"mean_queue": mean_queue}, 0.06, is_slow)
+
+
+def shale(delays, load, propagation_delay=0):
+    """From the simulator of Shale's authors, in 1, 2 and 3 dimensions."""
+    keys = {"policy": "shale", "load": load, "propagation_delay": propagation_delay, "tors": 64}
+    keys |= {"routing": "valiant", "frame": 1, "reconfiguration_delay": 0, "arrivals": "poisson"}
+    keys |= {"duration": 20_000, "warmup": 1000}
+    return [
+        Reference({"dimensions": dimensions} | keys, {"mean_delay_slots": slots}, 0.02, True)
+        for dimensions, slots in enumerate(delays, 1)
+    ]
 
 
 def rotor(share, tors, pattern, planes=1, is_slow=False, **keys):
@@ -84,13 +95,13 @@ REFERENCES = [
     ),
     on_planes(44, 1, "uniform", 0.3),
     on_planes(165, 1, "uniform", 0.6),
-    # For one plane and N = 16 its value is of a run that had not settled; see the manual.
-    Reference(
-        {"tors": 32, "pattern": "log-diagonal", "load": 0.6}, {"mean_queue": 45.9}, is_slow=True
-    ),
+    on_planes(93.8, 1, "log-diagonal", 0.6, is_slow=True),
     on_planes(40.7, 4, "uniform", 0.3),
     on_planes(142, 4, "uniform", 0.6),
     on_planes(51, 4, "log-diagonal", 0.6, is_slow=True),
+    *shale([32.85, 20.48, 14.99], 1 / 128),
+    *shale([52.79, 63.25, 66.03], 1 / 128, propagation_delay=10),
+    *shale([36.12, 26.84, 25.19], 0.1),
     *rotors(8, planes=1),
     *rotors(16, planes=4),
     *rotors(108, planes=6, is_slow=True),
