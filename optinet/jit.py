@@ -18,6 +18,8 @@ from numba.core.serialize import dumps
 from numba.core.types.misc import unliteral
 from numba.extending import intrinsic, is_jitted
 
+from optinet.compiler import CompactCompiler, KernelCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _NOT_FOR_PYTHON = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -28,7 +30,7 @@ def kernel(function: Function) -> Function:
 
     A kernel never returns a tuple of arrays, which would turn a Ctrl-C into a SystemError.
     """
-    return _compile(function)
+    return _compile(function, no_cfunc_wrapper=True)
 
 
 def hot_kernel(function: Function) -> Function:
@@ -37,13 +39,16 @@ def hot_kernel(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """A step of a `hot_kernel` that Python must never call. That halves the time to compile it."""
-    return _compile(function, **_NOT_FOR_PYTHON)
+    """A step of a kernel, which allocates nothing and which Python must never call.
+
+    Its code is kept small, so a loop that should use vector instructions must not be in it.
+    """
+    return _jit(function, CompactCompiler, **_NOT_FOR_PYTHON)
 
 
 def inlined(function: Function) -> Function:
-    """A `subroutine` that is compiled into its callers."""
-    return _compile(function, **_NOT_FOR_PYTHON, forceinline=True)
+    """A `subroutine` that is compiled into its callers, and in the way that they are."""
+    return _jit(function, KernelCompiler, **_NOT_FOR_PYTHON, forceinline=True)
 
 
 def specialised(function: Function) -> Function:
@@ -135,13 +140,20 @@ trailing_zeros: Callable[[int], int] = _intrinsic(_trailing_zeros, _lowest_bit)
 
 def _compile(function: Function, **options: bool) -> Function:
     if numba.config.DISABLE_JIT:
-        return function if "no_cpython_wrapper" in options else _interpreted(function)
-    try:
-        compiled = numba.njit(function, cache=True, error_model="numpy", **options)
-    except RuntimeError:  # Neither the install nor the home folder is writable.
-        compiled = numba.njit(function, error_model="numpy", **options)
+        return _interpreted(function)
+    compiled: Any = _jit(function, KernelCompiler, **options)
+    with suppress(RuntimeError):  # Neither the install nor the home folder is writable.
+        compiled.enable_caching()
     with suppress(AttributeError):  # There is no cache, or numba has rearranged its own.
         compiled._cache._cache_file = _CheckedCache(compiled._cache._cache_file, function)
+    return cast(Function, compiled)
+
+
+def _jit(function: Function, compiler: type, **options: bool) -> Function:
+    if numba.config.DISABLE_JIT:
+        return function
+    options.setdefault("forceinline", False)  # Or it would be inherited from the first caller.
+    compiled = numba.njit(function, pipeline_class=compiler, error_model="numpy", **options)
     # numba would compile a kernel again for each constant that another kernel passes to it.
     template = compiled.get_call_template
     compiled.get_call_template = lambda types, named: template([*map(unliteral, types)], named)

@@ -58,7 +58,8 @@ def _packets_to_sink(queues: Queues, schedule: Schedule, floor: float) -> int:
 
 @hot_kernel
 def _all_on_circuits(queues: Queues, schedule: Schedule) -> bool:
-    for src, dst in enumerate(schedule):
-        if queues[src].sum() > (0 if dst == IDLE else queues[src, dst]):
-            return False
+    for src in range(len(queues)):
+        for dst in range(len(queues)):
+            if queues[src, dst] and dst != schedule[src]:
+                return False
     return True

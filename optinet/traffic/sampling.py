@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from optinet.jit import hot_kernel, inlined, kernel
+from optinet.jit import hot_kernel, inlined
+from optinet.traffic.block import Integers
 
 Outcomes = NDArray[np.uint32]
 Floats = NDArray[np.float64]
@@ -19,7 +20,8 @@ class AliasTable:
         self._is_even = bool(np.all(self._keep == 1))
         if not self._is_even:
             self._keep /= self._keep.mean()
-            _pair_up(self._keep, self._outcomes)
+            poor, rich = np.flatnonzero(self._keep < 1), np.flatnonzero(self._keep >= 1)
+            _pair_up(self._keep, self._outcomes, poor, rich)
 
     def draw(self, rng: np.random.Generator, count: int) -> Outcomes:
         drawn, seed = np.empty(count, dtype=np.uint32), np.uint64(rng.bit_generator.random_raw())
@@ -37,10 +39,9 @@ def poisson_table(mean: float) -> AliasTable:
     return AliasTable(np.exp(log_chances - log_chances.max()))
 
 
-@kernel
-def _pair_up(keep: Floats, outcomes: Outcomes) -> None:
+@hot_kernel
+def _pair_up(keep: Floats, outcomes: Outcomes, poor: Integers, rich: Integers) -> None:
     """Top up each cell that holds less than 1 from one that holds more (Vose's order)."""
-    poor, rich = np.flatnonzero(keep < 1), np.flatnonzero(keep >= 1)
     donor = 0
     for cell in poor:
         while donor < len(rich):

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optinet.bitsets import BitSet
+from optinet.compiler import by_reference
 from optinet.traffic.block import Integers
 
 NONE = -1
@@ -107,6 +108,7 @@ OTHER, SINGLES, SINGLE_OF_SLOT_0 = -1, -2, -3
 """A single packet that had arrived in slot t is SINGLE_OF_SLOT_0 − t."""
 
 
+@by_reference
 class State(NamedTuple):
     """What every run needs. The arrays that each arrival touches stand alone, to stay cached.
 
@@ -130,6 +132,7 @@ class State(NamedTuple):
     totals: Records
 
 
+@by_reference
 class Flows(NamedTuple):
     """What it takes to follow flows and packets one by one.
 
@@ -153,6 +156,7 @@ class Flows(NamedTuple):
     """A flow's packets enter so many in so many slots. It is 0 if they enter all at once."""
 
 
+@by_reference
 class Packets(NamedTuple):
     """A block of single packets. Those of slot `start + k` join `voqs[offsets[k]:offsets[k+1]]`."""
 
@@ -165,6 +169,7 @@ class Packets(NamedTuple):
         return self.start + len(self.offsets) - 1
 
 
+@by_reference
 class Options(NamedTuple):
     """What the ways of serving need that act in single slots."""
 
@@ -186,6 +191,7 @@ class Options(NamedTuple):
     scratch: Integers
 
 
+@by_reference
 class Routing(NamedTuple):
     """Where each ToR sends a packet that may take several hops."""
 

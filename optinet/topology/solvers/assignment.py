@@ -7,16 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optinet.bitsets import NO_MEMBER, BitSet, discard, empty_sets, fill, lowest_in_both
-from optinet.jit import hot_kernel, inlined, kernel, specialised, subroutine
+from optinet.compiler import by_reference
+from optinet.jit import hot_kernel, inlined, kernel, specialised
 from optinet.topology.arrays import Integers
 from optinet.topology.schedule import IDLE, INT64, Schedule, Weights, as_matrix, as_weights
-from optinet.topology.solvers.duality import dual_bound, row_and_column_bound
+from optinet.topology.solvers.duality import row_and_column_bound
 from optinet.topology.solvers.tight_pairs import find_tight_pairs, make_lexicographic
 
 _SHORT_QUEUE = 16  # Smaller weights change so much between solves that old prices mislead.
 _GREEDY, _CONTESTED, _THE_REST = range(3)
 
 
+@by_reference
 class Workspace(NamedTuple):
     """The arrays of the solver. Only the prices carry over from one solve to the next.
 
@@ -58,6 +60,10 @@ class Assignment:
         self._allowed = np.ascontiguousarray(allowed)
         self.workspace = Workspace.of(self._allowed, np.int32)
         self._profit_per_weight = 1.0
+        rows = np.zeros((3, len(allowed)))
+        self._whole_rows = [(rows.astype(np.int32), 2**30 - 1), (rows.astype(np.int64), 2**50)]
+        """For `bound`: scratch space, and the largest weight that its words allow."""
+        self._real_rows: list[tuple[Any, Any]] = [(rows, 1e300)]
 
     def solve(self, weights: Weights) -> Schedule:
         """The heaviest schedule. Fractional weights count to 2^-47·N of the largest."""
@@ -76,9 +82,10 @@ class Assignment:
     def bound(self, weights: Weights) -> float:
         """At least the heaviest schedule's weight, and close to it near the last solve. O(N²)."""
         weights = as_matrix(weights, len(self._allowed))
-        bound = dual_bound(weights, self.workspace.prices, self._profit_per_weight)
-        if bound >= 0:
-            return bound
+        prices, scale = self.workspace.prices, self._profit_per_weight
+        for rows, largest in self._whole_rows if weights.dtype == INT64 else self._real_rows:
+            if (bound := _dual_bound(weights, prices, scale, rows, largest)) >= 0:
+                return bound
         return row_and_column_bound(as_weights(weights, len(weights)), self._allowed)
 
     def workspace_for(self, largest: int) -> Workspace | None:
@@ -126,6 +133,33 @@ def _rounded_up(weights: Weights, scale: float) -> Integers:
     return integers
 
 
+@hot_kernel
+def _dual_bound(
+    weights: Weights, old_prices: Integers, profit_per_weight: float, rows: Weights, largest: float
+) -> float:
+    """Σu + Σv for the least u with u[i] + prices[j] ≥ weights[i, j], and then the least v.
+
+    Any prices give a bound, so they are capped. It is −1 if a weight is not in [0, `largest`].
+    """
+    tors, word = len(weights), rows.dtype.type
+    prices, new_prices, narrow, total, usual = rows[0], rows[1], rows[2], 0.0, 0
+    for column in range(tors):
+        prices[column], new_prices[column] = min(old_prices[column] / profit_per_weight, largest), 0
+    for row in range(tors):
+        for column in range(tors):
+            narrow[column] = weight = weights[row, column]
+            usual += (weight >= 0) & (weight <= largest)
+        surplus = word(narrow[0] - prices[0])
+        for column in range(tors):
+            surplus = max(surplus, word(narrow[column] - prices[column]))
+        for column in range(tors):
+            new_prices[column] = max(new_prices[column], word(narrow[column] - surplus))
+        total += surplus
+    for column in range(tors):
+        total += new_prices[column]
+    return total if usual == weights.size else -1.0
+
+
 @inlined
 def _key_layout(profits: Integers) -> tuple[int, int]:
     """A search key packs a distance, a "taken" bit and a column: the column's bits, and a top."""
@@ -142,7 +176,7 @@ def _largest_weight(profits: Integers) -> int:
     return (top >> column_bits + 3) // (len(profits) + 1) - 1
 
 
-@subroutine
+@inlined
 def _fill_profits(weights: Integers, allowed: NDArray[np.bool_], profits: Integers) -> int:
     """One unit of weight outweighs all N circuits' bonus of 1.
 
@@ -175,9 +209,10 @@ def solve_into(work: Workspace, weights: Integers, schedule: Schedule) -> bool:
     find_tight_pairs(profits, surplus, prices, work.tight)
     make_lexicographic(work.tight, schedule, owner, work.visited, work.sets)
     cheapest = prices[0]
-    for price in prices:
-        cheapest = min(cheapest, price)
-    for row, column in enumerate(schedule):
+    for column in range(len(prices)):
+        cheapest = min(cheapest, prices[column])
+    for row in range(len(schedule)):
+        column = schedule[row]
         schedule[row] = column if work.allowed[row, column] else IDLE
         prices[column] -= cheapest
     return True
@@ -186,7 +221,7 @@ def solve_into(work: Workspace, weights: Integers, schedule: Schedule) -> bool:
 _solve_narrow, _solve_wide = specialised(solve_into), specialised(solve_into)
 
 
-@subroutine
+@inlined
 def _reprice(profits: Integers, prices: Integers, surplus: Integers, lowest: Integers) -> None:
     """Each row's best surplus at the old prices; then lower the prices as far as that permits."""
     tors, word = len(profits), profits.dtype.type
@@ -226,7 +261,7 @@ def _match_all_rows(work: Workspace, matching: Schedule) -> None:
                     discard(free, _augment(row, work.profits, *duals, matching, owner, work.search))
 
 
-@subroutine
+@inlined
 def _augment(
     start: int,
     profits: Integers,
@@ -265,7 +300,8 @@ def _augment(
         count += 1
         row = owner[last]
     surplus[start] -= travelled
-    for column in settled[: count - 1]:
+    for step in range(count - 1):
+        column = settled[step]
         prices[column] += travelled - distance[column]
         surplus[owner[column]] -= travelled - distance[column]
     column = last

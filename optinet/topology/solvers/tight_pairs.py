@@ -21,7 +21,7 @@ from optinet.topology.arrays import Integers
 from optinet.topology.schedule import Schedule
 
 
-@subroutine
+@inlined
 def find_tight_pairs(profits: Integers, surplus: Integers, prices: Integers, tight: BitSet) -> None:
     """Fill each row of `tight` with the columns that are tight for that row."""
     tors, narrow = len(profits), profits.dtype.type
@@ -39,16 +39,6 @@ def make_lexicographic(
     tight: BitSet, matching: Schedule, owner: Schedule, visited: Schedule, sets: BitSet
 ) -> None:
     """Row by row, move to the lowest tight column whose owner can be housed among later rows."""
-    if tight.shape[1] == 1:  # Told so, the compiler drops the loops over the words.
-        _make_lexicographic(tight, matching, owner, visited, sets[:, :1])
-    else:
-        _make_lexicographic(tight, matching, owner, visited, sets)
-
-
-@inlined
-def _make_lexicographic(
-    tight: BitSet, matching: Schedule, owner: Schedule, visited: Schedule, sets: BitSet
-) -> None:
     unsettled, promising, unseen, frontier = sets[0], sets[1], sets[2], sets[3]
     fill(unsettled)
     fill(promising)
