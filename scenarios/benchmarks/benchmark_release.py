@@ -1,6 +1,11 @@
-"""Speed side by side with release 1.0.0, in CPU time, on runs that must give the same numbers."""
+"""Speed side by side with release 2.0.0, in CPU time, on runs that must give the same numbers."""
 
 import json
+import os
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager
 from statistics import median
 
 import released
@@ -10,27 +15,35 @@ from optinet.cli.study import Study
 LOW_COMPLEXITY = "atass", "aham", "ams"
 EVERY_SLOT = "islip", "tassiulas", "hamiltonian", "maxweight", "pipelined", "maxsize"
 ELECTRONIC = {"tors": 32, "reconfiguration_delay": 0}
+FLOWS = {"tors": 32, "arrivals": "flows"}
+RELAYING = {"policy": "rotor", "frame": "60 us", "relay": True}
+STALE = {"monitor_delay": "20 us", "monitor_period": "1 us", "compute_delay": "5 us"}
+PREDICTING = {"predict": True, "load": 0.3, "monitor_delay": "100 us", "monitor_period": "1 us"}
+FACEBOOK = released.ROOT.parent / "shared" / "data" / "traces" / "FB2010-1Hr-150-0.txt"
 CASES = {
-    "the defaults, N = 100": ({}, 1_200_000),
-    "Δm = 20 µs, period 1 µs, Δc = 5 µs": (
-        {"monitor_delay": "20 us", "monitor_period": "1 us", "compute_delay": "5 us"},
-        1_200_000,
-    ),
+    "the defaults, N = 100": ({}, 400_000),
+    "N = 1,000": ({"tors": 1000}, 50_000),
+    "8 planes, N = 16": ({"tors": 16, "planes": 8, "arrivals": "poisson"}, 50_000),
+    "Δm = 20 µs, period 1 µs, Δc = 5 µs": (STALE, 500_000),
     "a Δm for each ToR": ({"monitor_delay": [tor * 167 // 99 for tor in range(100)]}, 10_000),
-    "predict, Δm = 100 µs": (
-        {"predict": True, "load": 0.3, "monitor_delay": "100 us", "monitor_period": "1 us"},
-        1_200_000,
-    ),
-    "the hybrid switch": ({"packet_switch": 0.1}, 1_200_000),
-    **{f"{name}, N = 8": ({"policy": name, "tors": 8}, 200_000) for name in LOW_COMPLEXITY},
-    **{f"{name}, N = 32, Δr = 0": ({"policy": name, **ELECTRONIC}, 200_000) for name in EVERY_SLOT},
-    "a MaxWeight written in Python, N = 32, Δr = 0": ({"own": True, **ELECTRONIC}, 50_000),
-    "inject, 1 flow every 10 slots": ({"load": 0, "inject": (1, 10)}, 200_000),
-    "inject, 10 flows every 100 slots": ({"load": 0, "inject": (10, 100)}, 200_000),
+    "Δm = 100 slots, jitter 20": ({"monitor_delay": 100, "monitor_jitter": 20}, 10_000),
+    "predict, Δm = 100 µs": (PREDICTING, 300_000),
+    "the hybrid switch": ({"packet_switch": 0.1}, 300_000),
+    **{f"{name}, N = 8": ({"policy": name, "tors": 8}, 100_000) for name in LOW_COMPLEXITY},
+    **{f"{name}, N = 32, Δr = 0": ({"policy": name, **ELECTRONIC}, 100_000) for name in EVERY_SLOT},
+    "a MaxWeight written in Python, N = 32, Δr = 0": ({"own": True, **ELECTRONIC}, 10_000),
+    "inject, 1 flow every 10 slots": ({"load": 0, "inject": (1, 10)}, 100_000),
+    "inject, 10 flows every 100 slots": ({"load": 0, "inject": (10, 100)}, 100_000),
+    "web-search flows, N = 32": (FLOWS, 2_000_000),
+    "the same with flow_rate": ({"flow_rate": "40 Gbps", **FLOWS}, 200_000),
+    "rotor with relaying, N = 100": (RELAYING, 100_000),
+    "the same with a hot spot": ({"pattern": "hotspot", "load": 0.3, **RELAYING}, 100_000),
+    "a ring all-reduce of 1 GB": ({"collective": "ring-allreduce", "size": "1 GB"}, "auto"),
 }
+FIRST_RUNS = {"the defaults": {}, "flows": FLOWS, "relaying": RELAYING}
 
-PROGRAM = """
-import json, time, numpy, optinet
+WORKER = """
+import json, resource, sys, time, numpy, optinet
 
 def client(emulation, flows, gap):
     rng = numpy.random.default_rng(1)
@@ -40,44 +53,78 @@ def client(emulation, flows, gap):
                 emulation.inject(src, (src + shift) % 100, 100)
             yield emulation.env.timeout(gap)
 
-def measure(keys, slots):
-    keys = dict(keys, duration=slots)
+for line in sys.stdin:
+    keys, start = json.loads(line), time.process_time()
     bursts = keys.pop("inject", None)
     if keys.pop("own", False):
         keys["policy"] = lambda report: report.topology.heaviest(report.queues)
-    start = time.process_time()
     emulation = optinet.Emulation(optinet.Scenario(**keys))
     if bursts:
         emulation.env.process(client(emulation, *bursts))
     emulation.run()
-    result = emulation.result()
-    return slots / (time.process_time() - start), result.departed, result.mean_queue
-
-measure({keys}, {slots} // 10)  # It loads the compiled kernels.
-print(json.dumps(measure({keys}, {slots})))
+    result, peak = emulation.result(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    cost = time.process_time() - start, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    print(json.dumps([*cost, result.departed, result.mean_queue]), flush=True)
 """
 
 
 def main(study):
-    cases = {"N = 8": ({"tors": 8}, 1000)} if study.quick else CASES
-    # The quick form compares this version with itself, to spare compiling the release.
-    old_root = released.ROOT if study.quick else released.checkout(study.out)
-    for name, (keys, slots) in cases.items():
-        old, new = compare(
-            PROGRAM.format(keys=keys, slots=slots), old_root, 1 if study.quick else 5
-        )
-        print(f"{name}: {new:,.0f} slots/s, {new / old:.2f} × the release's {old:,.0f}", flush=True)
+    if study.quick:  # It compares this version with itself, to spare compiling the release.
+        speeds(released.ROOT, {"N = 8": ({"tors": 8}, 1000)}, rounds=1)
+        return
+    old_root = released.checkout(study.out)
+    speeds(old_root, CASES, rounds=5)
+    if FACEBOOK.exists():
+        whole_trace(old_root, FACEBOOK)
+    first_runs(old_root, FIRST_RUNS)
 
 
-def compare(program, old_root, rounds):
-    """The median speeds of the two, measured in turn so that a busy spell falls on both."""
-    runs = [
-        [json.loads(released.output_of(program, root)) for root in (old_root, released.ROOT)]
-        for _ in range(rounds)
-    ]
-    if runs[0][0][1:] != runs[0][1][1:]:
-        raise SystemExit(f"The two versions disagree: {runs[0][0][1:]} and {runs[0][1][1:]}.")
-    return [median(run[version][0] for run in runs) for version in (0, 1)]
+def speeds(old_root, cases, rounds):
+    """The two take turns, so that a busy spell falls on both. The first turn loads the kernels."""
+    with worker(old_root) as old, worker(released.ROOT) as new:
+        for name, (keys, slots) in cases.items():
+            runs = [(old(keys, slots), new(keys, slots)) for _ in range(rounds + 1)]
+            show(name, runs[1:])
+
+
+def whole_trace(old_root, file):
+    keys = {"trace": str(file)}
+    for _ in range(2):  # The first round may compile.
+        with worker(old_root) as old, worker(released.ROOT) as new:
+            runs = old(keys, "auto"), new(keys, "auto")
+    show(file.name, [runs])
+    print(f"  peak memory: {runs[1][1]:.0f} MB, and {runs[0][1]:.0f} MB in the release")
+
+
+def first_runs(old_root, cases):
+    for name, keys in cases.items():
+        with tempfile.TemporaryDirectory() as empty:
+            cache = {"NUMBA_CACHE_DIR": empty}
+            with worker(old_root, **cache) as old, worker(released.ROOT, **cache) as new:
+                show(f"the first run, {name}", [(old(keys, 20_000), new(keys, 20_000))])
+
+
+@contextmanager
+def worker(root, **environment):
+    """Gives a function that returns a run's seconds, peak MB, departures and mean queue."""
+    environment |= {"PYTHONPATH": str(root)}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    line = [sys.executable, "-c", WORKER]
+    with subprocess.Popen(line, cwd=root, env=os.environ | environment, **pipes) as process:
+
+        def run(keys, slots):
+            print(json.dumps(keys | {"duration": slots}), file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
+
+        yield run
+
+
+def show(name, runs):
+    for old, new in runs:
+        if old[2:] != new[2:]:
+            raise SystemExit(f"{name}: the two versions disagree, with {old[2:]} and {new[2:]}.")
+    seconds, gain = median(new[0] for _, new in runs), median(old[0] / new[0] for old, new in runs)
+    print(f"{name}: {seconds:.2f} s, {gain:.2f} × the release's speed", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Runs the same code under this optinet and under release 1.0.0, to compare their speeds."""
+"""Runs the same code under this optinet and under release 2.0.0, to compare their speeds."""
 
 import io
 import os
@@ -7,7 +7,7 @@ import sys
 import tarfile
 from pathlib import Path
 
-COMMIT = "0196367"
+COMMIT = "407441d"
 ROOT = Path(__file__).resolve().parents[2]
 
 
