@@ -22,6 +22,8 @@ SIZES = [10**power for power in range(3, 11)]
 DARKNESS = {"0.1 us": "1.2 us", "20 us": "200 us", "1 ms": "10 ms"}
 """Each Δr, with FFMW's frame for it."""
 MONITOR_DELAYS = ["0 us", "100 us"]
+PROPAGATION = "1 us"
+"""200 m of fibre, from one rack through the switch to another."""
 
 
 def main(study):
@@ -44,6 +46,7 @@ def main(study):
 def one_job(ranks, darkness, monitor_delay, algorithm, policy, size):
     keys = POLICIES[policy] | ({"frame": DARKNESS[darkness]} if policy == "ffmw" else {})
     keys |= {"reconfiguration_delay": darkness, "monitor_delay": monitor_delay}
+    keys["propagation_delay"] = PROPAGATION
     row = {"Δr": darkness, "Δm": monitor_delay, "algorithm": algorithm, "policy": policy}
     if policy == "ffmw" and darkness == "0.1 us" and size > 10**7:
         return row | {"bytes": size}  # With a decision every 10 slots, this would take minutes.
@@ -56,7 +59,8 @@ def two_jobs(ranks, policy, size, quick):
     work, half = optinet.Workload(), ranks // 2
     work.collective("ring-allreduce", range(half), "10 MB" if quick else "1 GB")
     work.collective("halving-doubling-allreduce", range(half, ranks), size)
-    result = optinet.run(optinet.Scenario(NEIGHBOURS[policy], workload=work))
+    keys = NEIGHBOURS[policy] | {"propagation_delay": PROPAGATION}
+    result = optinet.run(optinet.Scenario(keys, workload=work))
     large, small = result.coflows["cct_slots"] * result.slot_us
     return {"policy": policy, "bytes": size, "us": small, "large_job_us": large}
 
@@ -87,7 +91,7 @@ def draw(axes, alone, beside, darkness):
     key.figure.supxlabel("size of the vector (bytes)")
     key.figure.supylabel("time to finish (µs)")
     key.figure.suptitle(
-        "Alone, the ring is rarely beaten; beside a large job, only frames are quick"
+        "Alone, the ring wins unless the control loop is fast; beside a large job, frames are quick"
     )
 
 
