@@ -56,6 +56,7 @@ nav:
           - guides/flows.md
           - guides/completion-times.md
           - guides/collectives.md
+          - guides/training.md
           - guides/fabrics.md
           - guides/planes.md
           - guides/hops.md
@@ -78,6 +79,7 @@ nav:
       - findings/rotors.md
       - findings/fabrics.md
       - findings/collectives.md
+      - findings/training.md
       - findings/validation.md
       - findings/performance.md
   - API reference:
