@@ -69,11 +69,16 @@ def capacity(scenario: Scenario | None = None, *, progress: bool | None = None) 
         setup = Setup(scenario.replace(changes))
         demand = setup.demand or _demand_of_finite_traffic(setup)
         blocking = find_blocking(setup.topology)
-        notes = [*setup.notes, *setup.topology.notes()]
+        notes = [*setup.notes, *setup.fabric_notes()]
     if not blocking.proven:
         notes.append("No circuits that block were found, but it is not proven that none exist.")
     if scenario.relay and blocking.blocking:
         notes.append("This is the capacity over one hop. Relaying may get round a blocked circuit.")
+    if setup.service.routing is not None:
+        notes.append(
+            "These figures leave network.routing out. A packet that takes h hops uses h circuits, "
+            "so with h hops on average the network is full at a load of 1/h or less."
+        )
     busiest = port_rate(demand.rates)
     return Capacity(
         busiest / demand.load.high,

@@ -67,7 +67,7 @@ def collect(
         | finite.extras()
         | _completion_times(flows, setup, judgement.warmup)
         | _byte_totals(flows, setup),
-        notes=tuple(note for note in [*notes, *setup.topology.notes()] if note),
+        notes=tuple(note for note in [*notes, *setup.fabric_notes()] if note),
         names=tuple(map(_plain_name, setup.topology.names)),
         scenario=scenario,
         version=__version__,

@@ -6,6 +6,7 @@ import numpy as np
 
 from optinet.emulator.network import Network
 from optinet.policies.base import Policy
+from optinet.policies.cycles import Static
 from optinet.results import steady_state
 from optinet.results.steady_state import Estimate, RunningTotals, Verdict
 from optinet.scenario.build.setup import Setup
@@ -56,7 +57,8 @@ class Judge:
         loop = self._network.monitor.delay + timing.compute_delay + timing.monitor_period
         loop += timing.most_jitter + self._setup.service.propagation
         visit = max(timing.reconfiguration_delay + loop, controller.shortest_step)
-        slots: float = self._setup.topology.tors * visit + controller.first_plan_slots
+        visits = 1 if isinstance(self._policy, Static) else self._setup.topology.tors
+        slots: float = visits * visit + controller.first_plan_slots
         load, shortest = self._load, _SHORTEST_CYCLE
         if self._traffic is not None:
             slots += 4 * self._traffic.burst_slots

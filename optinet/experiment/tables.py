@@ -73,12 +73,13 @@ def links(network: Network, setup: Setup, slots: int) -> Columns:
     capacity, carried = setup.topology.links, network.link_packets()
     circuits = np.array(list(capacity.values()), dtype=np.int64)
     packets = np.array([carried[link] for link in capacity], dtype=np.int64)
+    copies = 1 if setup.holds_every_link else setup.service.planes
     return {
         "from": np.array([str(tail) for tail, _ in capacity], dtype=object),
         "to": np.array([str(head) for _, head in capacity], dtype=object),
         "circuits": circuits,
         "packets": packets,
-        "use": packets / np.maximum(circuits, 1) / slots / setup.service.planes,
+        "use": packets / np.maximum(circuits, 1) / slots / copies,
     }
 
 

@@ -17,14 +17,15 @@ from optinet.scenario import plugins
 from optinet.scenario.keys import Keys
 from optinet.validation import blaming
 
-_RELAYING_ROTOR = (
-    'that design is a rotor that relays, so set policy.name = "rotor" together with '
-    "network.relay = true and fabric.planes"
-)
+_ROTOR = 'that design is the policy "rotor" on several fabric.planes, with '
 _DESIGNS = {
-    "rotornet": _RELAYING_ROTOR,
-    "rotorlb": _RELAYING_ROTOR,
-    "opera": f"for its bulk traffic, {_RELAYING_ROTOR}",
+    "rotornet": _ROTOR + "network.relay = true",
+    "rotorlb": _ROTOR + "network.relay = true",
+    "opera": _ROTOR + 'policy.matchings = "random", network.routing = "shortest" and '
+    'network.cutoff = "15 MB"; scenarios/opera.toml is an example',
+    "sirius": _ROTOR + 'network.routing = "valiant", policy.frame = 1 and '
+    "fabric.reconfiguration_delay = 0",
+    "expander": 'that design is the policy "static" on a graph, with network.routing = "shortest"',
     "mordia": "that design's scheduler is the policy tms",
 }
 """Published networks, whose names are not those of policies."""

@@ -145,6 +145,9 @@ class Topology(ABC):
         """Return this fabric as it is while the `failed` links are down."""
         raise InputError(f"{type(self).__name__} cannot lose links; define its method `without`")
 
+    uplink_notes: Sequence[str] = ()
+    """Those of the `notes` that do not hold if every link is lit at once."""
+
     def notes(self) -> list[str]:
         """Return sentences to show with the result, such as on an approximation and its gap."""
         return []

@@ -18,6 +18,7 @@ from optinet.topology.approximations import Approximations
 from optinet.topology.attributes import attribute_notes
 from optinet.topology.base import InfeasibleSchedule, Link, Routes, Topology
 from optinet.topology.crossbar import allowed_part
+from optinet.topology.hops.shortest import connected
 from optinet.topology.routing import equivalent_switches
 from optinet.topology.routing.candidates import MAX_HOPS, Candidates
 from optinet.topology.routing.paths import TooManyPaths, fewest_hops, must_block
@@ -69,7 +70,8 @@ class GraphFabric(Topology):
         wiring = Wiring.of(graph, circuits_attribute)
         self._notes = attribute_notes(graph, circuits_attribute)
         if graph.graph.get("kind") not in ("ring", "torus"):  # Their links are there for transit.
-            self._notes += transceiver_notes(wiring, wavelength_continuity)
+            self.uplink_notes = transceiver_notes(wiring, wavelength_continuity)
+            self._notes += self.uplink_notes
         super().__init__(wiring.tors, self_traffic)
         sizes = set(wiring.links.values()) or {1}
         # There is no choice among one wavelength, and no contest for N of them.
@@ -128,6 +130,11 @@ class GraphFabric(Topology):
         return damaged
 
     def how_to_reach(self, wanted: NDArray[np.bool_]) -> str:
+        if not self._wiring.switches and np.all(connected(self.allowed)[wanted]):
+            return (
+                'to pass packets on from ToR to ToR, set policy.name = "static", network.routing = '
+                f'"shortest" and fabric.planes = {self._wiring.most_circuits}'
+            )
         senders, receivers = np.nonzero(wanted)
         needed = int(((receivers - senders) % self.tors).max())
         reach = self.graph.graph.get("tuning_range")

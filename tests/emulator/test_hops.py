@@ -1,5 +1,6 @@
 """Propagation, and routing over several hops."""
 
+import re
 from itertools import product
 
 import literal
@@ -290,3 +291,19 @@ def test_rotorlb_is_another_name_for_relaying():
     )
     assert named.extras == relaying.extras
     assert named.extras["mean_hops"] > 1
+
+
+def test_a_graph_of_tors_points_to_the_static_network_until_it_is_one():
+    graph, advice = nx.petersen_graph(), '"static", network.routing = "shortest" and .*planes = 3'
+    assert re.search(advice, optinet.capacity(Scenario(fabric=graph)).notes[0])
+    nx.set_node_attributes(graph, True, "tor")
+    with pytest.raises(InputError, match=advice):
+        Emulation(Scenario(fabric=graph))
+    static = Scenario(fabric=graph, planes=3, policy="static", routing="shortest", load=0.3)
+    result = optinet.run(static.replace(duration=3000, reconfiguration_delay=0))
+    (note,) = optinet.capacity(static).notes
+    assert "1/h" in note
+    assert not any("uplinks" in note for note in result.notes)
+    assert result.links["use"].mean() == pytest.approx(0.3 * 15 / 9, rel=0.02)
+    overloaded = optinet.run(static.replace(load=0.8, max_duration=50_000))
+    assert (overloaded.verdict, "1/h" in overloaded.notes[0]) == ("unstable", True)

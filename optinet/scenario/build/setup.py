@@ -9,6 +9,7 @@ import numpy as np
 from optinet.emulator.timing import RandomStreams
 from optinet.errors import InputError
 from optinet.policies.base import Context
+from optinet.policies.cycles import Static
 from optinet.scenario import policy
 from optinet.scenario.build import (
     collective,
@@ -113,6 +114,15 @@ class Setup:
     def open_loop(self) -> list[RandomTraffic | Incast | TraceTraffic]:
         """The sources whose arrivals are fixed beforehand. They come first among `sources`."""
         return [source for source in self.sources.values() if not isinstance(source, PlacedTasks)]
+
+    @property
+    def holds_every_link(self) -> bool:
+        """Whether the planes share out one copy of the fabric's links, and keep those lit."""
+        return isinstance(first := self.policies[0], Static) and first.graph is None
+
+    def fabric_notes(self) -> list[str]:
+        outdated = self.topology.uplink_notes if self.holds_every_link else ()
+        return [note for note in self.topology.notes() if note not in outdated]
 
     def finite_packets(self) -> Integers:
         """Shape (N, N): the packets that the finite sources send from each ToR to each."""
