@@ -28,6 +28,8 @@ def ceiling(
         last = min(last, slot + window)
     if flows is not None:
         last = _flow_horizon(flows, window, last)
+        if not (window or flows.rate[0]):  # With Δm > 0, a flow may have started since `slot`.
+            last = _next_flow(voqs.state, flows, slot, last)
     if last == slot:
         return lengths, slot
     bound = lengths.copy()
@@ -89,7 +91,8 @@ def _add_flows(
     """Add at least the packets of flows that arrive from slot `start` to `stop` − 1."""
     totals, (rate, per) = state.totals[0], flows.rate
     for change in state.journal[: totals.changes if start < totals.now else 0]:
-        if change.step > 0 and change.slot + change.slots > start and change.voq < lengths.size:
+        is_within = start < change.slot + change.slots and change.slot < stop
+        if change.step > 0 and is_within and change.voq < lengths.size:
             lengths.flat[change.voq] += change.step * change.slots
     for row in entering[: totals.entering]:
         flow, at_most = flows.table[row], max(stop - totals.now, 0) * (rate / per) + 2
