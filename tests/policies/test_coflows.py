@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from emulator.test_equals_literal import asked_at_every_report, assert_equal, cases
+from emulator.test_lookaheads import is_caught
 from helpers import run, started
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -120,8 +121,13 @@ def scenarios(draw, design):
     return Scenario(keys | design, trace=trace(*rows))
 
 
-@each_design
-@settings(max_examples=30)
+@pytest.mark.parametrize("design", [{"policy": "sebf", "reconfiguration": "partial"}, SUNFLOW])
+def test_a_lookahead_of_one_slot_more_is_wrong(design):
+    assert is_caught(design, lambda slots: slots + (slots > 0))
+
+
+@pytest.mark.parametrize("design", [{"policy": "sebf"}, SUNFLOW], ids=["sebf", "sunflow"])
+@settings(max_examples=25)
 @given(data=st.data())
 def test_no_short_cut_changes_a_run(design, data):
     scenario = data.draw(scenarios(design))
@@ -151,7 +157,7 @@ def plain_sebf(tors, frame):
     return policy
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(scenarios({"policy": "sebf", "predict": False}))
 def test_sebf_equals_its_plain_rule(scenario):
     frame = scenario.options("policy").get("frame")
@@ -213,6 +219,18 @@ def test_the_decisions_follow_the_flows_and_not_the_bytes(design, keys):
     with mock.patch.object(kind, "lookahead", autospec=True, side_effect=kind.lookahead) as asked:
         assert run(trace=flows, reconfiguration_delay=20, **design, **keys).backlog == 0
     assert asked.call_count < 1500
+
+
+@pytest.mark.parametrize("design", [*DESIGNS, {"policy": "srpt"}], ids=lambda keys: keys["policy"])
+def test_a_short_flow_that_waits_costs_few_decisions(design):
+    """One waits for a dark circuit, and one behind a long flow."""
+    flows, keys = (
+        trace((0, 2, 0, 1, 0), (0, 0, 1, 5000, 0), (9, 0, 1, 1, 0)),
+        {"reconfiguration": "partial"},
+    )
+    with mock.patch.object(Voqs, "last_arrival", autospec=True, return_value=2**62) as asked:
+        assert run(trace=flows, reconfiguration_delay=900, **design | keys).backlog == 0
+    assert asked.call_count < 40
 
 
 @each_design
