@@ -11,7 +11,7 @@ from optinet.policies.srpt import NO_END, idle_slots, slots_to_send
 from optinet.topology.schedule import IDLE, Schedule
 
 _START, _END, _SRC, _DST, _NEXT = range(5)
-"""The columns of a reservation. The last two link it to the next ones of its two ports."""
+"""The columns of a reservation. `_NEXT` and one more link it to the next ones of its two ports."""
 
 
 class Reservations:
@@ -86,7 +86,7 @@ def _soonest_end(
     flows, ranks, behind, _, lengths, is_settled = backlog
     soonest, first = NO_END, 0
     for rank in range(coflows):
-        longest, stop = 0, np.searchsorted(ranks, rank + 1)
+        longest, stop = 0, int(np.searchsorted(ranks, rank + 1))
         for position in range(stop - 1, first - 1, -1):  # The last flows tend to wait longest.
             src, dst = flows[position].src, flows[position].dst
             packets = lengths[src, dst] - behind[position] if is_settled else flows[position].left
@@ -109,12 +109,12 @@ def _reserve(
     """
     flows, ranks, behind, _, lengths, _ = backlog
     tors, first, tail = len(allowed), 0, 2 * len(allowed)
-    table, count = np.zeros((2 * tail + len(flows), _NEXT + 2), dtype=np.int64), tail + 1
+    table, count = np.zeros((tail + 1, _NEXT + 2), dtype=np.int64), tail + 1
     table[:, _NEXT:], table[tail, _START], table[tail, _END] = tail, NO_END, NO_END + 1
     owners, slots = np.full((tors, tors), -1), np.zeros((tors, tors), dtype=np.int64)
     while first < len(flows):
         rank, wanted = ranks[first], np.zeros(tail, dtype=np.int64)
-        stop = np.searchsorted(ranks, rank + 1)
+        stop = int(np.searchsorted(ranks, rank + 1))
         for position in range(first, stop):
             src, dst = flows[position].src, flows[position].dst
             if allowed[src, dst] and owners[src, dst] < 0:  # Or a better coflow needs the pair.
@@ -132,15 +132,14 @@ def _reserve(
             room, freed = gaps[0], gaps[1] > 0
             freed_receivers = receivers[freed[receivers]]
             for src in ports[:senders]:
-                for port in (
-                    (receivers if freed[src] else freed_receivers) if room[src] else ports[:0]
-                ):
+                if not room[src]:
+                    continue
+                for port in receivers if freed[src] else freed_receivers:  # No other pair is new.
                     dst = port - tors
                     if not room[port] or owners[src, dst] != rank or not slots[src, dst]:
                         continue
-                    length = min(
-                        -(-(dark + slots[src, dst]) // period) * period, room[src], room[port]
-                    )
+                    periods = -(-(dark + slots[src, dst]) // period)
+                    length = min(periods * period, room[src], room[port])
                     slots[src, dst] = max(slots[src, dst] + dark - length, 0)
                     if count == len(table):
                         table = np.concatenate((table, table))
@@ -181,6 +180,7 @@ def _room(
 def _next_freed(
     table: Integers, ports: Integers, wanted: Integers, latest: Integers, now: int
 ) -> int:
+    """The next slot in which a reservation ends on one of the ports that are still wanted."""
     soonest = NO_END
     for port in ports:
         if wanted[port]:

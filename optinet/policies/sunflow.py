@@ -48,10 +48,12 @@ class Sunflow(BatchPolicy):
         return self.coflows
 
     def decide(self, report: Report) -> Decision:
-        return (self._reservations or super()).decide(report)
+        return self._reservations.decide(report) if self._reservations else super().decide(report)
 
     def lookahead(self, outlook: Outlook) -> float:
-        return (self._reservations or super()).lookahead(outlook)
+        if self._reservations:
+            return self._reservations.lookahead(outlook)
+        return super().lookahead(outlook)
 
     def steps(self, backlog: Queues, topology: Topology) -> Steps:
         waiting = backlog > 0

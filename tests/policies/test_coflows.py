@@ -3,6 +3,7 @@
 from collections import Counter
 from unittest import mock
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -261,6 +262,26 @@ def test_a_small_job_is_not_held_up_by_a_large_one_on_other_ports(design):
         return run(workload=work, **keys).coflows["cct_slots"][0]
 
     assert small_job(range(4, 8)) <= 1.5 * small_job()
+
+
+@each_design
+def test_an_injected_flow_overtakes_a_large_coflow(design):
+    keys = {"trace": trace((0, 0, 1, 1000, 1)), "tors": 3, "reconfiguration_delay": 10}
+    emulation = optinet.Emulation(Scenario(design | keys))
+    emulation.run(until=200)
+    emulation.inject(0, 2, packets=30)
+    emulation.run()
+    assert emulation.result().flows["fct_slots"].tolist() == [1000 + 30 + 3 * 10, 10 + 30]
+
+
+@pytest.mark.parametrize("design", [{"policy": "sebf"}, SUNFLOW], ids=["sebf", "sunflow"])
+def test_a_coflow_waits_for_a_failed_link_and_lets_others_pass(design):
+    star = {
+        "fabric": nx.DiGraph([(0, 1), (0, 2)]),
+        "failures": [{"link": [0, 1], "at": 0, "until": 500}],
+    }
+    rows = (0, 0, 1, 20, 1), (0, 0, 2, 100, 2)
+    assert times(*rows, reconfiguration_delay=0, **star, **design) == [519, 100]
 
 
 class LastComeFirst(CoflowPolicy):
