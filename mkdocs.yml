@@ -55,6 +55,7 @@ nav:
           - guides/workloads.md
           - guides/flows.md
           - guides/completion-times.md
+          - guides/coflows.md
           - guides/collectives.md
           - guides/training.md
           - guides/fabrics.md

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict, deque
 from fractions import Fraction
+from functools import cache
 from itertools import permutations
 from math import floor, inf
 from types import SimpleNamespace
@@ -427,11 +428,16 @@ def weight(queues, schedule):
 
 def heaviest(queues, self_traffic=False):
     """Of all schedules the heaviest, then the one with most circuits, then the first."""
-    schedules = (
-        [j if j != i or self_traffic else -1 for i, j in enumerate(permutation)]
-        for permutation in permutations(range(len(queues)))
-    )
-    return max(schedules, key=lambda s: (weight(queues, s), -s.count(-1)))
+    schedules, sizes = _schedules(len(queues), self_traffic)
+    weights = np.where(schedules >= 0, queues[np.arange(len(queues)), schedules], 0).sum(axis=1)
+    return schedules[np.where(weights == weights.max(), sizes, -1).argmax()].tolist()
+
+
+@cache
+def _schedules(n, self_traffic):
+    schedules = np.array([*permutations(range(n))])
+    schedules[(schedules == np.arange(n)) & (not self_traffic)] = -1
+    return schedules, (schedules >= 0).sum(axis=1)
 
 
 def amw(gamma=0.1, delta=0.01, alpha=1, self_traffic=False):

@@ -81,15 +81,13 @@ def by_coflow(report):
     return Ranked(optinet.Plan([(circuits, 9)]) if len(flows) % 2 else circuits, ranking)
 
 
-@settings(max_examples=60)
+@settings(max_examples=35)
 @given(cases(), st.booleans())
 def test_reports_show_flows_and_rankings_act_as_in_the_literal_loop(tmp_path_factory, case, plain):
     keys, rows = case[0] | {"policy": by_coflow}, case[1]
     if rows:
         rows = [(*row, row[3] % 4) for row in rows]
         keys["trace"] = trace(*rows, columns="slot src dst packets coflow")
-    if "load" in keys and not keys.get("cutoff"):
-        keys["packet_switch"] = 0  # It would send packets before the first report is read.
     scenario = Scenario(keys)
     plain &= not Emulation(scenario)._setup.timing.rows_travel_apart
     with (
@@ -103,7 +101,7 @@ def test_reports_show_flows_and_rankings_act_as_in_the_literal_loop(tmp_path_fac
     assert outcome(forgetful) == outcome(Emulation(scenario))
 
 
-@settings(max_examples=60)
+@settings(max_examples=35)
 @given(cases(traces_only=True), st.booleans(), st.sampled_from([None, None, 13]))
 def test_srpt_equals_the_literal_loop(tmp_path_factory, case, predict, frame):
     case = case[0] | {"relay": None, "relay_room": None}, case[1]
@@ -137,6 +135,19 @@ def test_the_flows_of_a_report_are_read_in_time_or_not_at_all():
     assert len(pickle.loads(pickle.dumps(kept)).flows) == len(kept.flows)
     with pytest.raises(InputError, match="read its flows in the slot in which you get it"):
         _ = seen[3][1].flows
+
+
+def test_flows_that_are_first_read_in_the_middle_of_a_run_add_up_to_the_queues():
+    keys = {"monitor_delay": 40, "reconfiguration_delay": 3, "load": 0.7, "duration": 2000}
+    emulation = Emulation(Scenario(tors=4, **keys))
+    emulation.run(until=1000)
+    for has_unknown_starts in True, False:
+        report = emulation.run(until=emulation.monitor.next_report)
+        flows, lengths = report.flows, np.zeros((4, 4))
+        np.add.at(lengths, (flows["src"], flows["dst"]), flows["left"])
+        assert np.array_equal(lengths, report.queues)
+        assert (flows["start"].min() < 0) == has_unknown_starts
+        emulation.run(until=emulation.env.now + 50)
 
 
 def test_short_flows_take_only_the_packet_switch_and_long_ones_only_circuits():

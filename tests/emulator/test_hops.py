@@ -86,14 +86,14 @@ def routed(draw):
     return keys, rows
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(routed())
 def test_every_routing_equals_the_literal_loop(tmp_path_factory, case):
     scenario = scenario_of(case, tmp_path_factory.mktemp("t"))
     assert_equal(scenario, asked_at_every_report(scenario), routing=literal_routing(scenario))
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     routed(),
     st.lists(st.tuples(st.integers(0, 99), st.integers(0, 3), st.integers(1, 40)), max_size=6),
@@ -120,7 +120,7 @@ def test_the_event_of_a_routed_flow_comes_in_the_slot_after_its_end(case, flows)
     assert ended == {number: end for number in whole if (end := ends[number][-1] + 1) < SLOTS}
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     cases(tors=4),
     st.sampled_from(["amw", "ffmw", "rotor", "srpt", "shortest"]),

@@ -13,7 +13,6 @@ from optinet.emulator.queues.state import (
     NONE,
     OTHER,
     SINGLE_OF_SLOT_0,
-    SINGLES,
     Flows,
     Options,
     State,
@@ -61,8 +60,7 @@ def take(state: State, flows: Flows, queue: int, slot: int, count: int, until: i
         came, counters = first_single(state, queue), state.counters[queue]
         counters.head = pop(state.pool, totals, counters.head, 1)
         totals.words -= 1
-        which = SINGLE_OF_SLOT_0 - came if totals.logs_packets else SINGLES
-        count_leaving(state, queue, which, slot, 1, until)
+        count_leaving(state, queue, SINGLE_OF_SLOT_0 - came, slot, 1, until)
         return Packet(queue, came, 0)
     flow, entered = flows.table[row], 0
     if flows.rate[0]:

@@ -128,7 +128,7 @@ def list_flows(state: State, flows: Flows, slots: Integers, oldest: int, shown: 
 def list_singles(state: State, slots: Integers, shown: Records) -> int:
     """Like `list_flows`, for the single packets, which are listed in no particular order.
 
-    If one has left since, and the journal does not say when it came, its start is −1.
+    Those that have since left in bulk get the start −1, even if they came after their row's slot.
     """
     tors, count = len(slots), 0
     for change in state.journal[: state.totals[0].changes]:

@@ -57,8 +57,17 @@ class History:
 
     def flows(self, slots: int | Integers, oldest: int | Integers) -> WaitingFlows:
         """The flows at the start of `slots`. Those before `oldest` will not be asked for again."""
-        oldest = oldest if isinstance(oldest, int) else int(oldest.min())
-        return self._voqs.waiting_flows(self._for_each_row(slots), oldest)
+        earliest = oldest if isinstance(oldest, int) else int(oldest.min())
+        flows = self._voqs.waiting_flows(self._for_each_row(slots), earliest)
+        if not len(flows) or flows["start"][0] >= 0:
+            return flows
+        # Some packets left in bulk, and only the lengths tell how many of them had come by then.
+        is_later = isinstance(slots, int) and slots > earliest
+        excess = -(self.peek(int(slots)) if is_later else self.read(slots))
+        np.add.at(excess, (flows["src"], flows["dst"]), flows["left"])
+        voqs = (flows["src"] * len(excess) + flows["dst"])[flows["start"] < 0]
+        turn = np.arange(len(voqs)) - np.searchsorted(voqs, voqs)
+        return np.delete(flows, np.flatnonzero(turn < excess.ravel()[voqs]))
 
     def forget(self, keep: int | Integers, until: int | Integers) -> None:
         """Free the memory of the slots before `until`, except that `keep` can still be read."""
