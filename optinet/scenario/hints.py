@@ -12,7 +12,7 @@ _OTHER_WORDS = {
     "fabric.reconfiguration_delay": "deltar δr dr reconfigurationtime switchingtime switchingdelay",
     "control.monitor_delay": "deltam δm dm monitoringdelay staleness",
     "control.compute_delay": "deltac δc dc computationdelay schedulingdelay",
-    "network.tors": "n ntors numtors racks nodes numnodes ports",
+    "network.tors": "n ntors numtors racks numracks nodes numnodes ports",
     "network.queue_limit": "buffer buffers buffersize queue queuesize queuecapacity voqsize",
     "network.bandwidth": "linerate linkrate linkspeed linkcapacity",
     "network.packet_size": "mtu",

@@ -26,6 +26,9 @@ _DESIGNS = {
     "sirius": _ROTOR + 'network.routing = "valiant", policy.frame = 1 and '
     "fabric.reconfiguration_delay = 0",
     "expander": 'that design is the policy "static" on a graph, with network.routing = "shortest"',
+    "ideal": "the ideal switch is scenario.ideal(), or a varied policy of a sweep, as in "
+    "--vary policy.name=amw,ideal",
+    "helios": "that design is a policy such as ffmw, with fabric.packet_switch and network.cutoff",
     "mordia": "that design's scheduler is the policy tms",
 }
 """Published networks, whose names are not those of policies."""

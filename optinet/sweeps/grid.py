@@ -27,6 +27,7 @@ def sweep(
         scenario: The settings that all the runs share.
         vary: For each key, a list of values or a dict from label to value. Every combination is
             run. A list of such mappings joins their grids. Leave it out to vary only the seed.
+            The policy "ideal" stands for `scenario.ideal()`.
         seeds: A list of seeds, or how many to use, counting from the scenario's own seed.
         out: A folder in which runs are stored as they finish. Runs found there are reused.
         jobs: How many runs go on at once; by default, one for each core. With 1, the runs are

@@ -80,9 +80,20 @@ def refuse_if_all_bad(points: Sequence[Point]) -> None:
 
 def _point(labels: Mapping[str, Hashable], base: Scenario, changes: Mapping[str, Any]) -> Point:
     try:
-        return Point(labels, base.replace(changes))
+        return Point(labels, _changed(base, changes))
     except Exception as error:
         return Point(labels, None, explain(error))
+
+
+def _changed(base: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    if _is_ideal(changes):
+        return base.replace({**changes, "policy.name": None}).ideal()
+    return base.replace(changes)
+
+
+def _is_ideal(settings: Mapping[str, Any]) -> bool:
+    """In a sweep, the policy "ideal" stands for the point's traffic on the ideal switch."""
+    return isinstance(name := settings.get("policy.name"), str) and name == "ideal"
 
 
 def _applicable(
@@ -100,7 +111,7 @@ def _applicable(
         kept = {key: value for key, value in change.items() if key not in dropped}
         if keys - taken - {"fabric.file"}:
             # It says best what is wrong with such a key.
-            Emulation(scenario.replace(kept), progress=False)
+            Emulation(_changed(scenario, kept), progress=False)
         columns = {column(key) for key in dropped}
         yield [choice for choice in choices if column(choice.key) not in columns], kept
 
@@ -119,7 +130,7 @@ def _idle_keys(scenario: Scenario, changes: Mapping[str, Any]) -> set[str]:
     if not strict:
         return strict
     try:
-        rest = scenario.replace({key: changes[key] for key in changes if key not in strict})
+        rest = _changed(scenario, {key: changes[key] for key in changes if key not in strict})
     except Exception:  # The point will fail, and say why.
         return set()
     return {key for key in strict if not applies(rest, key)}
@@ -134,7 +145,8 @@ def _idle_parameters(scenario: Scenario, changes: Mapping[str, Any]) -> set[str]
     if "fabric.file" in changes and "fabric.kind" not in changes:
         settings["fabric.kind"] = "graph"
     try:
-        takes = {f"policy.{name}" for name in policy_parameters(settings)}
+        own = () if _is_ideal(settings) else policy_parameters(settings)
+        takes = {f"policy.{name}" for name in own}
         takes |= {f"fabric.{name}" for name in _fabric_parameters(settings.get("fabric.kind"))}
     except Exception:  # The point will fail, and say why.
         return parameters

@@ -80,3 +80,16 @@ def test_finished_work_needs_no_common_end_but_lower_bounds_are_refused(tmp_path
         compare(runs, baseline, "mean_queue")
     with pytest.raises(InputError, match="drain = true"):
         compare(optinet.sweep(trace.replace(duration=50), vary, jobs=1), baseline, "mean_fct_slots")
+
+
+def test_the_ideal_switch_is_a_policy_of_a_sweep(tmp_path):
+    """A lone flow waits Δr slots longer for a circuit than on the ideal switch."""
+    scenario = Scenario(trace=write_trace(tmp_path, [(0, 0, 1, 10)]), tors=4, fabric="ring")
+    vary = {"policy": ["amw", "ideal"], "gamma": [0.5], "reconfiguration_delay": [5, 30]}
+    runs = optinet.sweep(scenario, vary | {"circuits": [2]}, seeds=2, jobs=1)
+    assert list(runs["gamma"].isna()) == [False] * 4 + [True] * 4
+    assert set(runs["circuits"]) == {2}
+    table = compare(runs, {"policy": "ideal"}, "mean_fct_slots")
+    assert list(table["difference"]) == [5, 30]
+    with pytest.raises(InputError, match=r"scenario.ideal\(\), or a varied policy"):
+        scenario.replace(policy="ideal")
