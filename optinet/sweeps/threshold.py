@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from optinet.errors import InputError
+from optinet.policies.catalogue import NAMES
 from optinet.progress import Progress
 from optinet.results import display
 from optinet.results.summary import summarise
@@ -25,6 +26,11 @@ from optinet.validation import Count, Number, checked
 
 _MORE_SEEDS = (3, 9)
 """While noise leaves the answer at a value open, its seeds are raised to these counts."""
+
+_RANDOM_KEYS = """
+    has_background incast_senders monitor_jitter monitor_loss compute_jitter reconfiguration_jitter
+"""
+_RANDOM_POLICIES = ("tassiulas", "hamiltonian", "maxsize", "atass", "aham", "ams", "adaptive")
 
 _WHY_UNDECIDED = {
     "transient": "the runs were too short to show whether the queues are steady (transient). "
@@ -148,6 +154,7 @@ def _replications(
 ) -> Iterator[Summary]:
     """The summary of the runs at one value, over more and more seeds."""
     outcomes: list[RunRecord] = []
+    at_value = scenario.replace({key: value})
     for count in (seeds, *(more for more in _MORE_SEEDS if more > seeds)):
         new_seeds = range(scenario.seed + len(outcomes), scenario.seed + count)
         points = expand(scenario, {key: [value]}, new_seeds, fixed={})
@@ -159,8 +166,21 @@ def _replications(
         empty = runs.columns[runs.isna().all()]
         summary = summarise(runs.astype(dict.fromkeys(empty, float))).iloc[0]
         row = {str(name): cell for name, cell in summary.items()} | {"notes": outcomes[0]["notes"]}
-        is_unstable = row["verdict"] == "unstable"
-        yield row | _limits_of_growth(scenario.replace({key: value})) if is_unstable else row
+        if not _may_depend_on_seed(at_value):
+            row |= {name: 0.0 for name in row if name.endswith("_ci95")}
+        yield row | _limits_of_growth(at_value) if row["verdict"] == "unstable" else row
+
+
+def _may_depend_on_seed(scenario: Scenario) -> bool:
+    """A user's own policy or routing may draw random numbers, so it counts as random."""
+    policy, placement = scenario.policy, scenario.placement
+    return (
+        any(getattr(scenario, name) for name in _RANDOM_KEYS.split())
+        or not (isinstance(policy, str) and policy in NAMES and policy not in _RANDOM_POLICIES)
+        or "matchings" in scenario.options("policy")
+        or scenario.routing != "direct"
+        or (isinstance(placement, str) and placement == "random")
+    )
 
 
 def _limits_of_growth(scenario: Scenario) -> dict[str, Any]:

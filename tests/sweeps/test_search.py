@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from decimal import Decimal
 
 import pytest
@@ -9,13 +10,15 @@ from helpers import write_trace
 from hypothesis import given
 from hypothesis import strategies as st
 
-from optinet import InputError, Scenario
+from optinet import InputError, Scenario, run
 from optinet.cli.app import app
+from optinet.policies.catalogue import NAMES
 from optinet.results.summary import load_sweep
+from optinet.scenario.build.setup import Setup
 from optinet.sweeps.bisection import Bisection
 from optinet.sweeps.condition import Condition
 from optinet.sweeps.span import Span
-from optinet.sweeps.threshold import search
+from optinet.sweeps.threshold import _may_depend_on_seed, search
 
 SMALL = Scenario(tors=4, duration=20_000, reconfiguration_delay=5)
 POINT = {"verdict": "steady", "slot_us": 0.12, "backlog": 9, "backlog_ci95": math.nan}
@@ -211,3 +214,31 @@ def test_a_lower_bound_decides_nothing_until_the_flows_are_drained():
     assert "drain = true" in found.notes[0]
     found = search(scenario.replace(drain=True), *question, jobs=1)
     assert (found.holds, found.fails) == (19, 20)
+
+
+@pytest.mark.parametrize(
+    ("keys", "seeds"),
+    [
+        ({}, 1),
+        ({"compute_jitter": 2}, 3),
+        ({"placement": "random"}, 3),
+        ({"policy": "maxsize"}, 3),
+        ({"policy": lambda report: {0: 1, 1: 2, 2: 3, 3: 0}}, 3),
+        ({"pattern": "uniform", "load": 0.01}, 3),
+    ],
+)
+def test_only_what_may_be_random_is_run_with_several_seeds(keys, seeds):
+    scenario = Scenario(tors=4, collective="ring-allgather", size="60 kB", **keys)
+    found = search(scenario, "reconfiguration_delay", 1, 2, "makespan_slots < 1e6", jobs=1)
+    assert (found.holds, found.runs["seed"].nunique()) == (2, seeds)
+
+
+def test_the_policies_that_count_as_deterministic_need_no_seed(monkeypatch):
+    context = Setup.context
+    monkeypatch.setattr(Setup, "context", lambda *at: replace(context(*at), rng=None, seed=None))
+    work = Scenario(tors=4, collective="pairwise-alltoall", size="60 kB", reconfiguration_delay=2)
+    for name in {*NAMES} - {"static", "shale"}:  # Those two need several hops.
+        if not _may_depend_on_seed(
+            scenario := work.replace(policy=name, reconfiguration="partial")
+        ):
+            assert run(scenario).makespan_slots, name
