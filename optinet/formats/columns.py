@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice, pairwise, takewhile
+from itertools import dropwhile, islice, pairwise, takewhile
 
 from optinet.errors import InputError
-from optinet.formats.labels import SOURCE, TARGET, column_name, names_endpoints, places
+from optinet.formats.labels import SOURCE, TARGET, column_name, is_numbered, names_endpoints, places
 from optinet.formats.numerals import is_number
 from optinet.formats.table import HEAD_ROWS, Row, Table, skipped_titles
 from optinet.formats.text import quoted
@@ -137,7 +137,7 @@ def given_header(table: Table, columns: Columns, kind: str, numeric: Sequence[st
             raise table.error(f"{problem}; give each field of a line a name or a -")
     if table.has_header:
         return Header(table, 1, cells, is_given=True)
-    first, *below = head
+    first, *below = _below_titles(head, [column_name(cell) for cell in cells])
     has_header = is_apart(first, below) and (
         names_endpoints(first.cells) or (bool(below) and all(map(has_digits, below)))
     )
@@ -152,6 +152,17 @@ def given_header(table: Table, columns: Columns, kind: str, numeric: Sequence[st
     return Header(
         table, first.line - (not has_header), cells, True, start[0][0] if has_remarks else None
     )
+
+
+def _below_titles(rows: list[Row], names: list[str]) -> list[Row]:
+    """Above rows whose ends are all numbers, those with words in both places do not fit."""
+    ends = places(names, SOURCE) + places(names, TARGET)
+
+    def numbered(row: Row) -> list[bool]:
+        return [is_numbered(cell) for at, cell in enumerate(row.cells) if at in ends]
+
+    rest = [*dropwhile(lambda row: not any(numbered(row)), rows)]
+    return rest if rest and all(all(numbered(row)) for row in rest) else rows
 
 
 def _fitting(

@@ -246,3 +246,21 @@ def test_scipy_sizes_may_count_packets():
     keys = {"tors": 4, "load": 0.3, "arrivals": "flows", "duration": 3000}
     result = optinet.run(Scenario(**keys, flow_sizes=sizes, size_unit="packets"))
     assert set(result.flows["packets"]) == set(range(10, 21))
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        ("c a comment\np edge 4 4\ne 0 1\ne 1 2\ne 2 3\ne 3 0", "- src dst"),
+        ("<NUMBER OF NODES> 4\n<END OF DATA>\n0 1 9 ;\n1 2 9 ;\n2 3 9 ;\n3 0 9 ;", "src dst ..."),
+    ],
+)
+def test_words_above_numbered_nodes_are_no_links(tmp_path, text, columns):
+    file = read_graph(write(tmp_path, text), columns=columns)
+    assert ends(file.graph) == RING
+    assert "The text above line 3 is left out" in " ".join(file.notes)
+
+
+def test_a_line_of_counts_as_wide_as_the_links_gets_a_warning(tmp_path):
+    path = write(tmp_path, "4 4 1\n1 2 9\n2 3 9\n3 4 9\n4 1 9")
+    assert "a line of counts" in " ".join(read_graph(path, columns="src dst -").notes)

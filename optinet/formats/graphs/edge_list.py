@@ -81,7 +81,7 @@ def parse(table: Table, header: Header | None, circuits: str, is_stated: bool) -
     degrees = Counter(end for link in links for end in link[:2])
     if len(links) > 1 and (not header or header.is_given):
         is_apart = degrees[links[0][0]] == degrees[links[0][1]] == 1
-        if is_apart or (header and len(rows[0].cells) == 2 and links[0][1] == str(len(links) - 1)):
+        if is_apart or (header and links[0][1] == str(len(links) - 1)):
             notes.append(
                 f"Warning: line {rows[0].line} is read as a link, but may be a title, a header or "
                 "a line of counts; if so, start it with #."
