@@ -42,20 +42,22 @@ class TakenKeys:
         ]
 
 
-def notes_on(unused: list[str]) -> list[str]:
+def notes_on(scenario: Keys, unused: list[str]) -> list[str]:
     """A note on the `unused` keys, or else the refusal of one."""
     for key in unused:
         if key in KEYS and KEYS[key].name not in RELEASED_NAMES:
-            raise InputError(f"{key}: {_why_unused(key)}; remove it")
+            belongs = "" if applies(scenario, key) else _owners(key)
+            raise InputError(
+                f"{key}: with the other keys as they are, it has no effect{belongs}; remove it"
+            )
     return [f"{NO_EFFECT} {', '.join(unused)}."] if unused else []
 
 
-def _why_unused(key: str) -> str:
+def _owners(key: str) -> str:
     kinds = (kind.partition("=") for kind in KEYS[key].metadata["of"])
     owners = [
         dotted(name) + (value and f' = "{value}"')
         for name, _, value in kinds
         if "." in dotted(name)
     ]
-    belongs = f" (it belongs to {' or '.join(owners)})" if owners else ""
-    return f"with the other keys as they are, it has no effect{belongs}"
+    return f" (it belongs to {' or '.join(owners)})" if owners else ""

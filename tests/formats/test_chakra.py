@@ -156,6 +156,7 @@ def test_groups_are_listed_inferred_or_copied(write, tmp_path):
     assert pairs(run(trace=path, groups=groups)) > {(4, 2), (2, 0), (0, 4), (1, 3)}
     in_twos = {(0, 2), (2, 0), (1, 3), (3, 1)}
     assert pairs(run(trace=path, ranks=4, groups={"1": [0, 2]})) == in_twos
+    assert "names have no effect: 1." in notes(run(trace=path, groups={"9": [0, 1]}))
     recorded = json.dumps([{"pg_name": "1", "ranks": [0, 2]}])
     path = write([node(0, 1) + field(8, field(1, f"['{recorded}']")), collective(1, pg_name="1")])
     assert pairs(run(trace=path, ranks=4)) == in_twos
@@ -217,6 +218,8 @@ def test_what_is_left_out_is_counted(write):
         ([[collective(1, kind=10)]], {}, "'10' as its comm_type"),
         ([[node(1, 4, num_ops=5)]], {}, "traffic.compute_rate: "),
         ([[]], {}, "has no nodes"),
+        ([[send(1, 1)], [receive(1, 0)]], {"ranks": 4}, "different work, .* remove traffic.ranks"),
+        ([[collective(1)]] * 2, {"compute_rate": 1e12}, "it has no effect; remove it"),
         ([[collective(1)]], {"ranks": 1500}, "traffic.trace: this makes"),
         ([[collective(1)]], {"ranks": 2, "algorithms": "allreduce"}, "choose ring-allreduce or"),
         ([[collective(1, pg_name="1")]], {"ranks": 3, "groups": {"1": [0, 1]}}, "be divided"),

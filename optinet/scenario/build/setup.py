@@ -255,7 +255,7 @@ class Setup:
         ]
         if not (scenario.pipelined or self.timing.compute_delay or self.timing.compute_jitter):
             self.notes.append("control.pipelined has no effect while control.compute_delay is 0.")
-        self.notes += notes_on(unused)
+        self.notes += notes_on(scenario, unused)
         if "traffic.load" in unused:
             beside = "" if scenario.trace is None else ", and name traffic.trace again beside it"
             self.notes.append(

@@ -58,7 +58,7 @@ def read(path: Path, ranks: int | None = None, groups: Any = None) -> Trace:
     if ranks is None or (len(paths), max(paths)) == (ranks, ranks - 1):
         files = _read_all(named, paths)
         nodes, copied = [file.nodes for file in files], None
-        notes = [f"Each rank has its own Chakra file, and {len(files):,} were found."]
+        notes = [f"The ranks each have their own Chakra file: {len(files):,}."]
     else:
         _require_room(path, ranks * len(named.nodes))
         peers = [node.peer for node in named.nodes]
@@ -66,12 +66,13 @@ def read(path: Path, ranks: int | None = None, groups: Any = None) -> Trace:
         nodes = [_moved(named.nodes, own, traced, rank, ranks) for rank in range(ranks)]
         notes = [f"The Chakra trace of rank {own} is played on each of {ranks:,} ranks."]
     recorded = {name: members for file in files for name, members in file.groups.items()}
-    job = Job(path, nodes, _groups(recorded, path) | _groups(groups or {}, path), copied)
-    if job.unlisted_groups:
-        notes.append(
-            "Groups that traffic.groups does not list have all the ranks that use them: "
-            f"{job.unlisted_groups:,}."
-        )
+    given = _groups(groups or {}, path)
+    job = Job(path, nodes, _groups(recorded, path) | given, copied)
+    for remark, names in {
+        "does not list have all the ranks that use them": job.used_groups - {"", *recorded, *given},
+        "lists and no collective names have no effect": given.keys() - job.used_groups,
+    }.items():
+        notes += [f"Groups that traffic.groups {remark}: {len(names):,}."] * bool(names)
     none = np.zeros(0, dtype=np.int64)
     notes += _remarks(files)
     return Trace(none, none, none, None, none, len(nodes), tuple(notes), "chakra", job=job)

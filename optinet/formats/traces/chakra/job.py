@@ -46,7 +46,7 @@ class Job:
             for members in self._members(group, by_rank):
                 self._match_collectives(group, members, by_rank)
         self.collectives.sort(key=lambda places: places[0][::-1])
-        self.unlisted_groups = len(calls.keys() - groups.keys() - {""})
+        self.used_groups = {*calls}
         self._refuse_deadlock()
 
     def node(self, place: Place) -> Node:
@@ -58,10 +58,13 @@ class Job:
             node = self.node(place)
             self._require_rank(node.peer, self._shown(place))
             way, other = ("sends to", "receive") if node.kind == "send" else ("hears from", "send")
+            fix = "check that all the files are whole and come from one run"
+            if self._copied is not None:
+                fix = "the ranks do different work, so give each its file, and remove traffic.ranks"
             raise file_error(
                 self.path,
                 f"{self._shown(place)} {way} rank {node.peer} with tag {node.tag}, which has no "
-                f"{other} for it; check that all the files are whole and come from one run",
+                f"{other} for it; {fix}",
             )
 
     def _members(self, group: str, callers: Mapping[int, object]) -> list[Sequence[int]]:
