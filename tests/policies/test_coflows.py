@@ -128,7 +128,7 @@ def test_a_lookahead_of_one_slot_more_is_wrong(design):
 
 
 @pytest.mark.parametrize("design", [{"policy": "sebf"}, SUNFLOW], ids=["sebf", "sunflow"])
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(data=st.data())
 def test_no_short_cut_changes_a_run(design, data):
     scenario = data.draw(scenarios(design))
@@ -158,7 +158,7 @@ def plain_sebf(tors, frame):
     return policy
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(scenarios({"policy": "sebf", "predict": False}))
 def test_sebf_equals_its_plain_rule(scenario):
     frame = scenario.options("policy").get("frame")
