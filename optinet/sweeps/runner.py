@@ -12,6 +12,7 @@ from optinet.errors import InputError
 from optinet.progress import Progress, Status
 from optinet.results.result import FIELDS
 from optinet.scenario.check import Scenario
+from optinet.scenario.keys import Keys
 from optinet.sweeps import cluster, workers
 from optinet.sweeps.identity import Namer
 from optinet.sweeps.outcome import RunRecord, outcome_of
@@ -172,4 +173,5 @@ class Runner:
 
 def _cost(scenario: Scenario) -> tuple[int, float]:
     """Larger and busier networks cost more for each slot, and take more slots to settle."""
-    return scenario.tors, 1 if isinstance(scenario.load, str) else scenario.load
+    tors = scenario.settings.get("network.tors", Keys.tors)  # `scenario.tors` would read files.
+    return tors, 1 if isinstance(scenario.load, str) else scenario.load

@@ -335,3 +335,10 @@ def test_a_daemon_process_makes_the_runs_itself_or_says_to(monkeypatch):
     with pytest.raises(InputError, match="give jobs=1"):
         sweep(TINY, LOADS, jobs=2)
     assert sweep(TINY, LOADS)["error"].tolist() == ["", ""]
+
+
+def test_a_bad_file_fails_only_its_own_point(tmp_path):
+    (good := tmp_path / "good.csv").write_text("slot,src,dst,packets\n0,0,1,5\n")
+    runs = sweep(Scenario(), {"trace": [good, tmp_path / "missing.csv"]}, jobs=1)
+    assert runs["departed"][0] == 5
+    assert "there is no such file" in runs["error"][1]
