@@ -41,6 +41,8 @@ class Router:
         self.reachable, self._own_tables = self.check(policy)
         self._cyclic, self._made_for = _cyclic(policy), object()
         self._own_starts = self._cyclic.cycle.starts if self._cyclic else _ALWAYS
+        has_direct = self._cyclic.cycle.pairs if self._cyclic else True
+        self._network.voqs.has_direct = self._network.links.intact.allowed & has_direct
 
     def check(self, policy: Policy) -> tuple[Pairs, NDArray[np.int16]]:
         """The pairs between which packets arrive under `policy`, and a user's routing as tables."""
@@ -50,6 +52,7 @@ class Router:
             return shortest.connected(topology.allowed), _NO_TABLES
         if cyclic is None or service.bypass_rate:
             return topology.allowed, _NO_TABLES
+        self._refuse_stranding(cyclic)
         reachable, tables = cyclic.cycle.pairs, _NO_TABLES
         fix = f'set it to "{"valiant" if isinstance(cyclic, Shale) else "shortest"}"'
         if service.routing is not None:
@@ -115,9 +118,21 @@ class Router:
             return np.ones_like(cycle.pairs), _NO_TABLES
         reachable = shortest.connected(cycle.pairs)
         if self._rule == "shortest" and np.any(reachable & ~cycle.pairs):
-            steps = (pairs_of(cycle.circuits(step)) for step in range(cycle.steps))
-            reachable = np.logical_or.reduce([shortest.connected(pairs) for pairs in steps])
+            dark = network.timing.reconfiguration_delay, network.timing.partial_reconfiguration
+            spans = map(pairs_of, cycle.lit_spans(*dark)[1])
+            reachable = np.logical_or.reduce([shortest.connected(pairs) for pairs in spans])
         return reachable, _NO_TABLES
+
+    def _refuse_stranding(self, cyclic: Cyclic) -> None:
+        voqs, service = self._network.voqs, self._service
+        reroutes = self._rule in ("shortest", "earliest") and not service.relay_room
+        if not service.has_transit or reroutes or not voqs.backlog:
+            return
+        if np.any(voqs.has_direct & ~cyclic.cycle.pairs):
+            raise InputError(
+                "packets in transit may wait for circuits that this policy never lights; change "
+                "it while the network is empty, or choose one that keeps those circuits"
+            )
 
     def _refuse_without_cycle(self) -> None:
         if self._rule != "shortest":

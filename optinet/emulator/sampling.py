@@ -43,7 +43,7 @@ class Sampler:
         return self._voqs.last_arrival()
 
     def flows(self, slots: int | Integers) -> WaitingFlows:
-        """The flows that waited then."""
+        """The flows that waited then. Those that began in one slot go by their rows' samples."""
         rows = np.broadcast_to(slots, len(self._voqs.lengths))
         samples = ((slot, flows) for slot, (_, flows) in self._copies.items())
         shown = np.concatenate([flows[rows[flows["src"]] == slot] for slot, flows in samples])

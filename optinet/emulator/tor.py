@@ -115,7 +115,7 @@ class Tor:
 
     def _settle_relaying(self) -> None:
         for plane in sorted(self._spare_planes):
-            self._voqs.settle_relaying(self._topology.allowed, plane, self._number)
+            self._voqs.settle_relaying(plane, self._number)
         self._spare_planes.clear()
 
     def _take_in_flows(self) -> int:

@@ -307,3 +307,28 @@ def test_a_graph_of_tors_points_to_the_static_network_until_it_is_one():
     assert result.links["use"].mean() == pytest.approx(0.3 * 15 / 9, rel=0.02)
     overloaded = optinet.run(static.replace(load=0.8, max_duration=50_000))
     assert (overloaded.verdict, "1/h" in overloaded.notes[0]) == ("unstable", True)
+
+
+def test_rotorlb_relays_only_by_way_of_tors_that_will_meet_the_destination():
+    shale = ROTOR.replace(tors=9, policy="shale", routing="rotorlb", load=None, duration=None)
+    assert optinet.run(shale.replace(trace=trace((0, 0, 1, 200)))).departed == 200
+
+
+def test_a_policy_that_would_strand_packets_in_transit_is_refused():
+    emulation = Emulation(ROTOR.replace(tors=9, routing="valiant", load=0.4))
+    emulation.run(until=300)
+    with pytest.raises(InputError, match="circuits that this policy never lights"):
+        emulation.policy = "shale"
+
+
+def test_a_path_counts_only_if_its_circuits_are_lit_together():
+    keys = {"tors": 9, "planes": 3, "policy": "shale", "routing": "shortest"}
+    with pytest.raises(InputError, match="ToR 0 sends to ToR 4"):
+        Emulation(ROTOR.replace(keys, reconfiguration_delay=8))
+
+
+def test_flows_that_take_turns_on_the_packet_switch_end_on_time():
+    keys = {"routing": "valiant", "packet_switch": 1.0, "cutoff": "100 kB", "load": 0}
+    emulation = Emulation(ROTOR.replace(keys))
+    emulation.inject(0, 1, 10)
+    assert emulation.run(until=emulation.inject(0, 1, 3)).fct_slots == 6 == emulation.env.now - 1

@@ -4,7 +4,7 @@ from optinet.emulator.queues.discipline import turn_length
 from optinet.emulator.queues.fifo import following
 from optinet.emulator.queues.kernel import first_arrival, first_source
 from optinet.emulator.queues.packets import HELD_WORDS
-from optinet.emulator.queues.state import NEVER, NONE, Flows, Options, Packets, State
+from optinet.emulator.queues.state import IN_TURN, NEVER, NONE, Flows, Options, Packets, State
 from optinet.jit import as_int, hot_kernel, inlined
 
 
@@ -88,7 +88,7 @@ def soonest_end(state: State, flows: Flows, options: Options, row: int, is_fifo:
     queue, ahead = flows.queues[flow.queue], flow.queued
     if is_fifo:
         ahead = flow.position - queue.sent
-    elif queue.top != row and not flows.rate[0]:
+    elif queue.top != row and not flows.rate[0] and flows.discipline != IN_TURN:
         ahead += turn_length(flows, flows.table[queue.top])
     return int(soonest + -(-ahead // circuits))
 

@@ -71,6 +71,8 @@ class Voqs:
         """While an arbiter sets the circuits, the kernel that runs it along with the queues."""
         self.flow_state: Flows | None = None
         self.routing: Routing | None = None
+        self.has_direct = np.zeros((0, 0), dtype=np.bool_)
+        """The pairs that the policy can give a circuit. The router sets it."""
         self.flow_count = 0
         self.has_awaited_flows = False
         self.is_fifo = service.discipline == FIFO
@@ -166,8 +168,8 @@ class Voqs:
         _begin_round(self.state, self.options, plane, slots, is_spare)
         return np.flatnonzero(is_spare).tolist()
 
-    def settle_relaying(self, allowed: NDArray[np.bool_], plane: int, src: int) -> None:
-        _settle(self.state, self.options, allowed, plane, src)
+    def settle_relaying(self, plane: int, src: int) -> None:
+        _settle(self.state, self.options, self.has_direct, plane, src)
 
     def is_sure_to_wait(self, row: int) -> bool:
         """Whether a flow that was just added will enter its VOQ, and find no way out of it."""
