@@ -22,15 +22,14 @@ CASES = {
     "Δm 100 µs": {"monitor_delay": "100 us"},
     "Δm 100 µs, predicted": {"monitor_delay": "100 us", "predict": True},
     "data mining": {"flow_sizes": "data-mining", "duration": "1 s", "warmup": "500 ms"},
-    "load 0.8": {"load": 0.8, "duration": "8 s", "warmup": "2 s"},
+    "load 0.8": {"load": 0.8, "duration": "6 s", "warmup": "2 s"},
 }
 IN_EVERY_CASE = ["ffmw", "srpt, frame", "urgency"]
 EXCEPTIONS = {
     # A frame keeps its ratio to Δr.
     ("Δr 5 µs", "ffmw"): {"frame": "50 us"},
     ("Δr 5 µs", "srpt, frame"): {"frame": 150},
-    # The ideal switch takes long to simulate, and the frame never catches up with this load.
-    ("load 0.8", "ideal"): {"duration": "200 ms", "warmup": "100 ms"},
+    # This load is too much for the frame, so its flows would never finish.
     ("load 0.8", "srpt, frame"): {"duration": "1 s", "warmup": "500 ms", "drain": False},
 }
 FIELDS = ["short_median_fct_slots", "short_p99_fct_slots", "long_mean_fct_slots", "mean_fct_slots"]
@@ -70,11 +69,10 @@ def main(study):
 
 
 def scenarios(base, case):
-    """The ideal switch has no delays, so only other traffic gives it other times."""
     scenario = base.replace(CASES[case])
     names = DESIGNS if case == "base" else IN_EVERY_CASE
     designs = {name: scenario.replace(DESIGNS[name]) for name in names}
-    if not case.startswith("Δ"):
+    if case in ("base", "data mining"):  # It has no delays, and is slow to simulate for seconds.
         designs["ideal"] = scenario.ideal()
     return {name: each.replace(EXCEPTIONS.get((case, name), {})) for name, each in designs.items()}
 
@@ -92,7 +90,11 @@ def two_jobs(keys, quick):
 def draw(study, designs):
     results = {label: optinet.run(designs[name]) for name, label in PICTURED.items()}
     ideal = optinet.run(designs["ideal"])
-    ax = optinet.plots.flows(results, "fct_slots", ideal=ideal, ax=study.axes(size=(9.5, 4.4)))
+    ax = study.axes(size=(8, 4.8))
+    optinet.plots.flows(results, "fct_slots", ideal=ideal, unit="us", ax=ax)
+    legend = ax.get_legend()
+    labels = [text.get_text().partition(" (all ")[0] for text in legend.texts]
+    ax.legend(legend.legend_handles, labels, loc="lower right", fontsize="small")
     finding = "A policy that sees flows finishes the short ones in microseconds"
     setting = f"{designs['ideal'].tors} ToRs, web-search flows, load 0.5, Δr = 20 µs"
     ax.figure.suptitle(f"{finding}\n({setting})", fontsize="medium")
