@@ -32,6 +32,7 @@ EXCEPTIONS = {
     # This load is too much for the frame, so its flows would never finish.
     ("load 0.8", "srpt, frame"): {"duration": "1 s", "warmup": "500 ms", "drain": False},
 }
+SEEDS = {("base", "urgency"): 12, "data mining": 1, "load 0.8": 1}
 FIELDS = ["short_median_fct_slots", "short_p99_fct_slots", "long_mean_fct_slots", "mean_fct_slots"]
 PICTURED = {
     "amw": "amw, the paper's policy",
@@ -56,12 +57,15 @@ def main(study):
     tables = []
     for case in list(CASES)[: 1 if study.quick else None]:
         for design, scenario in scenarios(base, case).items():
-            runs = study.sweep(scenario, {}, seeds=1 if study.quick else 3)
+            seeds = SEEDS.get((case, design), SEEDS.get(case, 3))
+            runs = study.sweep(scenario, {}, seeds=1 if study.quick else seeds)
             tables.append(optinet.summarise(runs).assign(case=case, design=design))
     table = pd.concat(tables)
     times = table.filter([f"{field}{part}" for field in FIELDS for part in ("", "_ci95")])
     times = times.mul(table["slot_us"], axis=0).rename(columns=lambda f: f.replace("slots", "us"))
-    table = pd.concat([table[["case", "design", "verdict", "fct_is_lower_bound"]], times], axis=1)
+    table = pd.concat(
+        [table[["case", "design", "seeds", "verdict", "fct_is_lower_bound"]], times], axis=1
+    )
     print(table.round(1).to_string(index=False))
     for design in ["amw", *IN_EVERY_CASE, "srpt, partial"]:
         print(f"Two jobs under {design}: {two_jobs(DESIGNS[design], study.quick)}")
