@@ -76,6 +76,7 @@ nav:
   - Findings:
       - findings/reproduction.md
       - findings/comparison.md
+      - findings/flows.md
       - findings/uncertain-delays.md
       - findings/rotors.md
       - findings/fabrics.md
