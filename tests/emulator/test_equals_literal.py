@@ -255,7 +255,15 @@ def test_the_worked_case(tmp_path, keys, reconfigurations, queue_slots, departed
 
 
 @pytest.mark.parametrize(
-    "keys", [{}, {"packet_switch": 0.3}, {"policy": "islip", "reconfiguration_delay": 0}]
+    "keys",
+    [
+        {},
+        {"packet_switch": 0.3},
+        {"policy": "islip", "reconfiguration_delay": 0},
+        {"propagation_delay": 200},
+        {"relay": True, "propagation_delay": 30},
+        {"incast_senders": 2, "incast_period": 9, "flow_rate": "300 Gbps"},
+    ],
 )
 def test_arrays_that_have_to_grow_lose_nothing(monkeypatch, keys):
     for name, size in ("SPARE_WORDS", 0), ("FIRST_JOURNAL_ROWS", 4), ("FIRST_BINS", 100):

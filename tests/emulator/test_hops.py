@@ -332,3 +332,15 @@ def test_flows_that_take_turns_on_the_packet_switch_end_on_time():
     emulation = Emulation(ROTOR.replace(keys))
     emulation.inject(0, 1, 10)
     assert emulation.run(until=emulation.inject(0, 1, 3)).fct_slots == 6 == emulation.env.now - 1
+
+
+def test_rerouting_a_long_queue_needs_little_memory(monkeypatch):
+    monkeypatch.setattr("optinet.emulator.queues.memory.MAX_WAITING_BYTES", 2**22)
+    monkeypatch.setattr("optinet.emulator.queues.memory.SPARE_WORDS", 0)
+    star = Scenario(fabric=nx.star_graph(5), planes=5, policy="static", routing="shortest", load=0)
+    emulation = Emulation(star)
+    ends = [emulation.inject(src, 1, 5000) for src in (2, 3, 4)]
+    emulation.run(until=5000)
+    emulation.fail_link(0, 5)
+    emulation.run(until=emulation.env.all_of(ends))
+    assert emulation.result().departed == 15_000

@@ -40,7 +40,9 @@ def empty_state(tors: int, service: Service) -> State:
     totals, wires = empty.totals[0], (service.planes + 1) * tors * bool(service.propagation)
     totals["limit"] = NEVER if service.queue_limit is None else service.queue_limit
     totals["propagation"], totals["chunks_used"] = service.propagation, queues
-    totals["list_chunks"] = NEVER if service.is_stepwise else wires * (service.propagation // 9 + 2)
+    totals["list_chunks"] = wires * (service.propagation // 9 + 2)
+    if service.has_transit:  # In one slot a list grows by little, even if all are rerouted.
+        totals["list_chunks"] += 2 * queues + 4 * (service.planes + 1) * tors
     totals["free_chunk"] = totals["first_listed"] = totals["last_listed"] = NONE
     return empty
 

@@ -210,7 +210,8 @@ class Voqs:
         """The flows that have started, in the order of their starts."""
         flows = self.table[: self.flow_count]
         started = np.flatnonzero(flows["start"] < self.now)
-        return np.take(flows, started[np.argsort(flows["turn"][started], kind="stable")])
+        sources = np.where(flows["source"] == NONE, NEVER, flows["source"])[started]
+        return np.take(flows, started[np.lexsort((sources, flows["start"][started]))])
 
     def per_voq(self, name: str) -> NDArray[Any]:
         """A copy of one counter of each VOQ. A packet counts for the VOQ that it started in."""
@@ -278,6 +279,8 @@ class Voqs:
         if first + count > MAX_FLOWS:
             raise OutOfRoom(f"the table of flows is full, at {MAX_FLOWS:,} rows")
         self.flow_count += count
+        if self.service.flow_rate:  # Each then has a list of its own.
+            self.totals["list_chunks"] += 2 * count
         if self.flow_count > len(table):
             memory.grow(table, self.flow_count + 1024, MAX_FLOWS)
             memory.grow(self.options.entering, len(table) * bool(self.service.flow_rate), MAX_FLOWS)
