@@ -57,7 +57,8 @@ class Monitor:
     def sample(self, slot: int) -> None:
         self.next_slot = max(self.next_slot, slot + self.period)
         if self.newest_rows is not None:
-            self._send_rows(slot)
+            self._send_rows(range(slot, slot + 1))
+            self._await_rows()
         elif self.delay or self.not_before >= slot:
             self._reports.send(slot, self.arrival(slot))
         else:
@@ -74,12 +75,28 @@ class Monitor:
                 np.maximum(self.newest_rows, slot, out=self.newest_rows)
                 self.deliver()
 
-    def _send_rows(self, slot: int) -> None:
+    def pause_rows(self) -> None:
+        """Until `resume_rows`, no row reaches the controller. The sampler takes no sample."""
+        self._row_alarm.reset(None, Phase.REPORT + 1)
+
+    def resume_rows(self, newest_rows: Integers) -> None:
+        """Send and deliver the rows of the pause all at once, without telling the controller."""
+        open_slot = self._clock.first_open_slot
+        if slots := range(self.next_slot, open_slot, self.period):
+            self._send_rows(slots)
+            self.next_slot = slots[-1] + self.period
+        self.newest = max(self.newest, self._rows.deliver(open_slot - 1, newest_rows))
+        self._await_rows()
+
+    def _send_rows(self, slots: range) -> None:
         """Each ToR's row takes its own time, or is lost."""
-        arrivals = self._delays + (slot + self._extra_slots())
+        delays = np.empty((len(slots), len(self._delays)), dtype=np.int64)
+        delays[:] = self._delays + self._extra_slots(len(slots))
         if loss := self._timing.monitor_loss:
-            arrivals[self._loss_rng.random(len(arrivals)) < loss] = NEVER
-        self._rows.add(slot, arrivals)
+            delays[self._loss_rng.random(delays.shape) < loss] = NEVER
+        self._rows.add(slots, delays)
+
+    def _await_rows(self) -> None:
         if self._rows.next_arrival < NEVER:
             self._row_alarm.wake(self._rows.next_arrival, Phase.REPORT + 1)
 
@@ -88,7 +105,7 @@ class Monitor:
         while True:
             arrival = self._rows.next_arrival
             yield self._row_alarm.sleep(arrival if arrival < NEVER else None, Phase.REPORT + 1)
-            self.newest = max(self.newest, self._rows.deliver(newest_rows))
+            self.newest = max(self.newest, self._rows.deliver(self._clock.now, newest_rows))
             self.deliver()
 
     def arrival(self, slot: int) -> int:
@@ -139,11 +156,11 @@ class Monitor:
             newest = max(newest, self.newest_by(now - 1))  # It may not have been taken.
         return newest, newest + self.period
 
-    def _extra_slots(self) -> Any:
+    def _extra_slots(self, samples: int) -> Any:
         jitter, rng, names = self._timing.monitor_jitter, self._jitter_rng, self._links.intact.names
-        if callable(jitter):
+        if callable(jitter):  # Its rows are never paused, since it may look at the time.
             return np.array([jitter(rng, name) for name in names])
-        return rng.integers(jitter + 1, size=len(names)) if jitter else 0
+        return rng.integers(jitter + 1, size=(samples, len(names))) if jitter else 0
 
 
 @kernel

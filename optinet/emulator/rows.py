@@ -16,17 +16,18 @@ class RowsUnderWay:
         self._rows = np.zeros((4, tors, 2), dtype=np.int64)
         """A ring of (arrival, sampled) for each ToR. Its length is a power of two."""
         self._first, self._end = np.zeros((2, tors), dtype=np.int64)
-        self.next_arrival = NEVER
+        self._longest, self.next_arrival = 0, NEVER
 
-    def add(self, slot: int, arrivals: Integers) -> None:
-        """The rows that were sampled in `slot`. One that is lost arrives in the slot NEVER."""
-        if _add(self._rows, self._first, self._end, slot, arrivals) == len(self._rows):
+    def add(self, slots: range, delays: Integers) -> None:
+        """A row of `delays` for each sample. The delay of a lost row is NEVER."""
+        while self._longest + len(slots) > len(self._rows):
             self._rows = np.concatenate([self._rows, self._rows])
+        self._longest = _add(self._rows, self._first, self._end, slots.start, slots.step, delays)
         self.next_arrival = _next_arrival(self._rows, self._first, self._end)
 
-    def deliver(self, newest: Integers) -> int:
-        """Put the slots of the next rows to arrive into `newest`, and return the latest."""
-        latest = _deliver(self._rows, self._first, self._end, self.next_arrival, newest)
+    def deliver(self, last: int, newest: Integers) -> int:
+        """Put into `newest` the samples whose rows arrive by slot `last`. Returns the latest."""
+        latest = _deliver(self._rows, self._first, self._end, last, newest)
         self.next_arrival = _next_arrival(self._rows, self._first, self._end)
         return latest
 
@@ -37,28 +38,32 @@ class RowsUnderWay:
 
 
 @hot_kernel
-def _add(rows: Integers, first: Integers, end: Integers, slot: int, arrivals: Integers) -> int:
+def _add(
+    rows: Integers, first: Integers, end: Integers, slot: int, period: int, delays: Integers
+) -> int:
     """Returns the length of the longest queue."""
     mask, longest = len(rows) - 1, 0
-    for tor, arrival in enumerate(arrivals):
-        if arrival != NEVER:
-            while end[tor] > first[tor] and rows[(end[tor] - 1) & mask, tor, _ARRIVAL] >= arrival:
-                end[tor] -= 1
-            row = rows[end[tor] & mask, tor]
-            row[_ARRIVAL], row[_SAMPLED] = arrival, slot
-            end[tor] += 1
+    for sample in range(len(delays)):
+        for tor in range(len(first)):
+            if delays[sample, tor] != NEVER:
+                arrival, place = slot + delays[sample, tor], end[tor]
+                while place > first[tor] and rows[(place - 1) & mask, tor, _ARRIVAL] >= arrival:
+                    place -= 1
+                rows[place & mask, tor, _ARRIVAL] = arrival
+                rows[place & mask, tor, _SAMPLED] = slot
+                end[tor] = place + 1
             longest = max(longest, end[tor] - first[tor])
+        slot += period
     return longest
 
 
 @hot_kernel
-def _deliver(rows: Integers, first: Integers, end: Integers, now: int, newest: Integers) -> int:
-    latest = -1
+def _deliver(rows: Integers, first: Integers, end: Integers, last: int, newest: Integers) -> int:
+    mask, latest = len(rows) - 1, -1
     for tor in range(len(first)):
-        arrival, slot = rows[first[tor] & (len(rows) - 1), tor]
-        if first[tor] < end[tor] and arrival == now:
-            first[tor] += 1
-            newest[tor], latest = slot, max(latest, slot)
+        while first[tor] < end[tor] and rows[first[tor] & mask, tor, _ARRIVAL] <= last:
+            newest[tor] = rows[first[tor] & mask, tor, _SAMPLED]
+            first[tor], latest = first[tor] + 1, max(latest, newest[tor])
     return latest
 
 

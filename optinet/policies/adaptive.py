@@ -144,7 +144,7 @@ class Adaptive(Policy):
         return f"The schedule is held too long; try a larger γ, such as policy.gamma = {larger}."
 
     def _is_sure_to_hold(self, report: Report) -> bool:
-        """Rows that travel apart are never skipped, so a bound is all that spares their solves."""
+        """Fewer reports are skipped if their rows travel apart, so a bound spares most solves."""
         if not self.base.memoryless or self.g is not None:
             return False
         weights = self._weigh(report.queues)

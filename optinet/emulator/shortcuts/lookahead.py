@@ -3,6 +3,8 @@
 from functools import partial
 from itertools import pairwise
 
+import numpy as np
+
 from optinet.emulator.controller import ORDERS_REMEMBERED, Scheduler
 from optinet.emulator.fabric import Order
 from optinet.emulator.network import Network
@@ -10,6 +12,7 @@ from optinet.emulator.queues.state import NEVER
 from optinet.emulator.shortcuts.ceiling import ceiling, next_arrival
 from optinet.emulator.shortcuts.history import History
 from optinet.emulator.shortcuts.window import Window
+from optinet.policies.adaptive import Adaptive
 from optinet.policies.base import Outlook, Policy, Report
 from optinet.policies.cycles import Cyclic
 from optinet.topology.schedule import overlap
@@ -41,6 +44,9 @@ class Lookahead:
         can_look_ahead = type(policy).lookahead is not Policy.lookahead
         can_look_ahead &= not self._voqs.service.has_transit or isinstance(policy, Cyclic)
         self.window.rests_until = 0 if can_look_ahead else NEVER
+        self.allows_mixed_rows = type(policy) is Adaptive and policy.base.memoryless
+        """Whether the answer also holds for a report whose rows are of different slots."""
+        self.allows_mixed_rows &= not callable(self._timing.monitor_jitter)
 
     def note_order(self, order: Order) -> None:
         """Some plane has sent an order, which may change the share that this one sees."""
@@ -65,7 +71,12 @@ class Lookahead:
 
     def _ask(self, slot: int, now: int) -> int:
         scheduler, controller, voqs = self._scheduler, self._controller, self._voqs
-        queues, (links, links_change) = self._history.peek(slot), self._links.peek(slot)
+        if (rows := self._monitor.newest_rows) is None:
+            queues = highest = self._history.peek(slot)
+        else:  # The history may have moved past the rows that are held, which can still be shown.
+            queues = self._history.read(rows)
+            highest = np.maximum(queues, self._history.peek(slot))
+        links, links_change = self._links.peek(slot)
         schedule = scheduler.orders[-1].surviving(links.failed).copy()
         seen, delay = controller.share(queues, scheduler, links), self._timing.monitor_delays[0]
         skipped = controller.count_skipped(scheduler, slot)
@@ -88,7 +99,7 @@ class Lookahead:
             return end
         while True:
             recent = self._history.recent_packets
-            bound, last_covered = ceiling(voqs, recent, queues, slot, window.width)
+            bound, last_covered = ceiling(voqs, recent, highest, slot, window.width)
             if not self._ignores_shares:
                 bound = controller.share(bound, scheduler, links)
             quiet = self._quiet_slots(

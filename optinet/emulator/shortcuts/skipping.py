@@ -8,6 +8,9 @@ decided on each. If something happens that no lookahead could foresee, the skipp
 With Δm > 0, a policy can look ahead only once the last report has arrived. The samples that fell
 due meanwhile are judged from the history, and one that is needed travels for the rest of its Δm.
 
+If the rows of a report travel apart, the policy looks ahead from the oldest row that it holds. The
+monitor then pauses until a row that may matter can arrive, and makes up for the pause in one go.
+
 With no delay at all, the monitor may also leave a stretch of samples to an `Arbitration`.
 """
 
@@ -27,6 +30,8 @@ from optinet.emulator.shortcuts.history import History
 from optinet.emulator.shortcuts.lookahead import Lookahead
 from optinet.policies.base import Queues, WaitingFlows
 from optinet.traffic.block import Integers
+
+_LONGEST_PAUSE = 512  # In samples, whose rows all take memory when it ends.
 
 
 class DecisionTimes(NamedTuple):
@@ -63,6 +68,7 @@ class Skipper(Sampler):
         """Of the busy schedulers. The others decide on every report."""
         self._slot = self._decision = 0
         """The next sample to take, and the slot of the decision that needs it."""
+        self._is_paused = False
 
     def next_sample(self) -> Generator[simpy.Event, Any, int]:
         """Wait until the next sample that may matter is due, and return its slot."""
@@ -72,7 +78,10 @@ class Skipper(Sampler):
             yield sleep(end, Phase.SAMPLE)
             self._arbitration.end(is_early=False)
         while True:
-            if self._skipped_from is None and self._takes_every_sample():
+            if monitor.newest_rows is not None and (last := self._pause(monitor.newest_rows)):
+                yield sleep(last, Phase.SAMPLE)
+                self._end_pause()
+            elif self._skipped_from is None and self._takes_every_sample():
                 if monitor.next_slot >= clock.first_open_slot:
                     yield sleep(monitor.next_slot, Phase.SAMPLE)
                     if monitor.next_slot > clock.now:
@@ -101,6 +110,9 @@ class Skipper(Sampler):
         if self._clock.has_failed:
             self._arbitration.end(is_early=True)
             return
+        if self._is_paused and slot < NEVER:
+            self._end_pause()
+            self._alarm.wake(self._clock.now, Phase.SAMPLE)
         if slot == 0 or self._arbitration.is_under_way:
             self._stop_skipping()
         if slot == 0:
@@ -124,6 +136,7 @@ class Skipper(Sampler):
             if arrived >= first:
                 monitor.newest, first = max(monitor.newest, arrived), arrived + monitor.period
         self._skipped_from, monitor.next_slot = None, max(monitor.next_slot, first)
+        self._needed = 0
         for slot in range(first, open_slot, monitor.period):
             if slot != taken:
                 monitor.sample(slot)
@@ -133,6 +146,31 @@ class Skipper(Sampler):
             )
             scheduler.needs_from, scheduler.counted_to = 0, monitor.newest
         self._alarm.wake(self._clock.now, Phase.SAMPLE)
+
+    def _pause(self, rows: Integers) -> int:
+        """Pause the rows if they cannot matter for a while. Returns the pause's last slot, or 0."""
+        monitor, schedulers = self._monitor, self._controller.schedulers
+        oldest, now = int(rows[rows.argmin()]), self._clock.now
+        if oldest < self._needed or not all(each.allows_mixed_rows for each in self._lookaheads):
+            return 0
+        is_free = all(scheduler.busy_slots == 0 for scheduler in schedulers)
+        if not is_free or monitor.under_way or self._controller.reported.is_awaited:
+            return 0
+        needed = min(lookahead.first_needed(oldest, now) for lookahead in self._lookaheads)
+        for scheduler in schedulers:  # The controller would compare it with the newest row alone.
+            scheduler.needs_from = 0
+        last = min(needed + monitor.delay - 1, now + _LONGEST_PAUSE * monitor.period)
+        if last <= self._clock.first_open_slot:
+            self._needed = max(needed, monitor.newest)  # It is no use asking again before that.
+            return 0
+        monitor.pause_rows()
+        self._is_paused, self._needed = True, 0
+        return last
+
+    def _end_pause(self) -> None:
+        if self._is_paused and self._monitor.newest_rows is not None:
+            self._is_paused = False
+            self._monitor.resume_rows(self._monitor.newest_rows)
 
     def _note_order(self, order: Order) -> None:
         for lookahead in self._lookaheads:
