@@ -21,7 +21,7 @@ STALE = {"monitor_delay": "20 us", "monitor_period": "1 us", "compute_delay": "5
 PREDICTING = {"predict": True, "load": 0.3, "monitor_delay": "100 us", "monitor_period": "1 us"}
 FACEBOOK = released.ROOT.parent / "shared" / "data" / "traces" / "FB2010-1Hr-150-0.txt"
 CASES = {
-    "the defaults, N = 100": ({}, 400_000),
+    "the defaults, N = 100": ({}, 1_000_000),
     "N = 1,000": ({"tors": 1000}, 50_000),
     "8 planes, N = 16": ({"tors": 16, "planes": 8, "arrivals": "poisson"}, 50_000),
     "Δm = 20 µs, period 1 µs, Δc = 5 µs": (STALE, 500_000),
@@ -43,7 +43,7 @@ CASES = {
 FIRST_RUNS = {"the defaults": {}, "flows": FLOWS, "relaying": RELAYING}
 
 WORKER = """
-import json, resource, sys, time, numpy, optinet
+import gc, json, resource, sys, time, numpy, optinet
 
 def client(emulation, flows, gap):
     rng = numpy.random.default_rng(1)
@@ -54,6 +54,7 @@ def client(emulation, flows, gap):
             yield emulation.env.timeout(gap)
 
 for line in sys.stdin:
+    gc.collect()
     keys, start = json.loads(line), time.process_time()
     bursts = keys.pop("inject", None)
     if keys.pop("own", False):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from optinet.jit import inlined
+from optinet.jit import hot_kernel, inlined
 
 EXACT_BITS = 20
 """Every delay below 2^20 slots has a bin of its own."""
@@ -19,18 +19,23 @@ def lower_edges(bins: NDArray[np.int64]) -> NDArray[np.int64]:
     return np.where(bins < 2**EXACT_BITS, bins, coarse)
 
 
-def packets_per_bin(counts: NDArray[np.int64], ramps: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Add to `counts` the runs of consecutive delays that cross a bin whole.
+@hot_kernel
+def count_per_bin(
+    delays: NDArray[np.int64], tally: NDArray[np.uint8], packets: NDArray[np.int64]
+) -> int:
+    """Fill `packets` with the counts of the first bins. Returns how many bins are in use.
 
-    A flow's packets leave one a slot, so their delays are consecutive. The kernel notes in `ramps`
-    only where such a run starts (+1) and ends (−1), which takes the same time for any size of flow.
+    A flow's packets leave one a slot, so their delays are consecutive. The second row of `delays`
+    notes only where such a run starts (+1) and ends (−1), which is as quick for any size of flow.
     """
-    if not ramps.any():
-        return counts
-    packets: NDArray[np.int64] = np.cumsum(ramps) - ramps
-    packets[2**EXACT_BITS :] *= np.diff(lower_edges(np.arange(2**EXACT_BITS, len(counts) + 1)))
-    packets += counts
-    return packets
+    runs, in_use = 0, 0
+    for number in range(len(packets)):
+        octave = (number - (1 << EXACT_BITS)) >> OCTAVE_BITS
+        width = 1 if octave < 0 else 1 << (octave + EXACT_BITS - OCTAVE_BITS)
+        packets[number] = delays[0, number] + tally[number] + runs * width
+        runs += delays[1, number]
+        in_use = number + 1 if packets[number] else in_use
+    return in_use
 
 
 @inlined

@@ -25,6 +25,7 @@ from optinet.emulator.queues.state import (
     FLOW,
     NEVER,
     NONE,
+    TOTALS,
     Flows,
     Packets,
     Records,
@@ -57,7 +58,8 @@ class Voqs:
         self.service, self.now = service, 0
         self.state = memory.empty_state(tors, service)
         self.options = memory.options(self.state, service)
-        self.totals = self.state.totals[0]
+        self.totals = self.state.totals.view(np.dtype((np.void, TOTALS)))[0]
+        """Not an np.record, whose fields take ten times as long to read."""
         self.lengths = self.state.lengths[: tors * tors].reshape(tors, tors)
         """Those that reports show, which leave out the flows under a cut-off."""
         self.known_until = [NEVER] * sources
@@ -236,10 +238,10 @@ class Voqs:
 
     def delay_counts(self) -> Integers:
         """The departed packets in each bin of the delay histogram, up to the last one in use."""
-        in_use = slice(self.totals["longest_delay"] + 1)
-        counts, ramps = self.state.delays[:, in_use]
-        counts = histogram.packets_per_bin(counts + self.state.delay_tally[in_use], ramps)
-        return counts[: np.flatnonzero(counts).max(initial=-1) + 1].copy()
+        delays, tally = self.state.delays, self.state.delay_tally
+        counts = np.empty(min(self.totals["longest_delay"] + 1, len(tally)), dtype=np.int64)
+        counts.resize(histogram.count_per_bin(delays, tally, counts), refcheck=False)
+        return counts
 
     def _run_kernel(self, until: int) -> int:
         state, flows, packets, service = self.state, self.flow_state, self.packets, self.service
