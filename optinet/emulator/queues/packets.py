@@ -18,7 +18,7 @@ from optinet.emulator.queues.state import (
     State,
     Words,
 )
-from optinet.jit import as_int, inlined
+from optinet.jit import as_int, inlined, prefetch
 
 HELD_WORDS, WIRE_WORDS = 3, 7
 _SLOT_BITS = 2**31 - 1
@@ -93,11 +93,16 @@ def deliver(
 @inlined
 def pass_on(state: State, flows: Flows, wire: Any, packet: Packet, to: int) -> None:
     """In the present slot, send a packet to a ToR that is not its destination."""
-    totals = state.totals[0]
+    due = state.totals[0].now + state.totals[0].propagation
+    _put_on_wire(state, wire, Flight(in_transit(flows, packet), 1, due, to))
+
+
+@inlined
+def in_transit(flows: Flows, packet: Packet) -> Packet:
+    """Count a hop to a ToR that is not the packet's destination."""
     if packet.owner < 0:
         flows.table[~packet.owner].relayed += 1
-    packet = Packet(packet.owner, packet.entered, packet.hops + 1)
-    _put_on_wire(state, wire, Flight(packet, 1, totals.now + totals.propagation, to))
+    return Packet(packet.owner, packet.entered, packet.hops + 1)
 
 
 @inlined
@@ -140,6 +145,7 @@ def release(state: State, options: Options, queue: int) -> Packet:
     totals, transit = state.totals[0], options.transit[queue]
     packet = packet_at(state.pool, as_int(transit.head))
     remove(state.pool, totals, transit, HELD_WORDS)
+    prefetch(state.pool, transit.head + 3 * HELD_WORDS)
     options.held[queue] -= 1
     totals.held -= 1
     count_leaving(state, queue, OTHER, totals.now, 1, totals.now + 1)
@@ -187,6 +193,7 @@ def _put_on_wire(state: State, wire: Any, flight: Flight) -> None:
 def _depart(state: State, flows: Flows, packet: Packet, slot: int, count: int) -> None:
     queue = origin(flows, packet)
     count_departures(state, queue, slot - arrival(flows, packet), count)
-    flows.queues[queue].extra_hops += (packet.hops - 1) * count
+    if packet.hops > 1:
+        flows.queues[queue].extra_hops += (packet.hops - 1) * count
     if packet.owner < 0:
         flows.table[~packet.owner].waiting -= count
