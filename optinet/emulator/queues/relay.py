@@ -7,7 +7,7 @@ receiver, which grants what it has room for. Those packets then fill the circuit
 import numpy as np
 from numpy.typing import NDArray
 
-from optinet.emulator.queues.packets import deliver, pass_on, take, take_held
+from optinet.emulator.queues.packets import deliver, hold, in_transit, pass_on, take, take_held
 from optinet.emulator.queues.state import NEVER, NONE, Flows, Options, State
 from optinet.jit import hot_kernel, inlined, subroutine
 from optinet.traffic.block import Integers
@@ -104,7 +104,10 @@ def _relay_one(state: State, flows: Flows, options: Options, plane: int, src: in
             grants[dst] -= 1
             totals.relayed += 1
             packet = take(state, flows, src * tors + dst, totals.now, 1, totals.now + 1)
-            pass_on(state, flows, flows.wires[plane, src], packet, via)
+            if totals.propagation:
+                pass_on(state, flows, flows.wires[plane, src], packet, via)
+            else:  # It needs no wire, since no circuit takes it on before the next round.
+                hold(state, options, via * tors + dst, in_transit(flows, packet))
             return True
         grants[dst] = 0
         port.next_grant += 1
