@@ -1,8 +1,8 @@
 """What planes and relaying cost in CPU time and memory."""
 
-import runpy
 import sys
 import time
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -49,8 +49,9 @@ def planes(cases, slots, rounds):
 
 
 def shuffle():
-    opera = runpy.run_path(str(Path(__file__).parents[1] / "studies" / "opera.py"))
-    print(f"Opera's shuffle, 108 ToRs and 6 planes: {seconds(opera['shuffle']):.1f} s")
+    sys.path.append(str(Path(__file__).parents[1] / "studies"))
+    opera = import_module("opera")
+    print(f"Opera's shuffle, 108 ToRs and 6 planes: {seconds(opera.shuffle):.1f} s")
 
 
 def memory():
