@@ -14,7 +14,7 @@ from optinet.emulator.links import LinkState
 from optinet.emulator.monitor import Monitor
 from optinet.emulator.timing import Timing, extra_slots
 from optinet.errors import InputError
-from optinet.jit import kernel
+from optinet.jit import hot_kernel
 from optinet.policies.base import Decision, Plan, Policy, Queues, Ranked, Report, new_orders
 from optinet.topology.schedule import IDLE, Schedule, weight
 from optinet.traffic.block import Integers
@@ -117,7 +117,9 @@ class Controller:
         orders = self._last_orders
         if links.failed:
             orders = np.array([each.orders[-1].surviving(links.failed) for each in self.schedulers])
-        return _shared(queues, orders, scheduler.orders[-1].plane)
+        shares = queues.copy()
+        _divide_shared(shares, queues, orders, scheduler.orders[-1].plane)
+        return shares
 
     def note_order(self, scheduler: Scheduler, order: Order) -> None:
         scheduler.orders.append(order)
@@ -237,14 +239,12 @@ def _orders(
     return orders
 
 
-@kernel
-def _shared(queues: Queues, schedules: Schedule, own_plane: int) -> Queues:
-    shares = queues.copy()
+@hot_kernel
+def _divide_shared(shares: Queues, queues: Queues, schedules: Schedule, own_plane: int) -> None:
     for src in range(len(queues)):
-        for dst in schedules[:, src]:
-            if dst != IDLE:
-                sharers = 1
-                for plane, other in enumerate(schedules[:, src]):
-                    sharers += other == dst and plane != own_plane
-                shares[src, dst] = -(-queues[src, dst] // sharers)
-    return shares
+        for plane in range(len(schedules)):
+            dst, sharers = schedules[plane, src], 1
+            if dst != IDLE and plane != own_plane:
+                for other in range(len(schedules)):
+                    sharers += (schedules[other, src] == dst) & (other != own_plane)
+                shares[src, dst] = (queues[src, dst] + sharers - 1) // sharers

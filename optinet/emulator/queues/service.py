@@ -59,17 +59,17 @@ class Service:
             return "network.relay" if self.routing is None else "network.routing"
         return "fabric.packet_switch" if self.packet_switch else "network.flow_rate"
 
-    @property
+    @cached_property
     def can_bypass_fabric(self) -> bool:
         """Whether some packets need no circuit at all."""
         return bool(self.packet_switch)
 
-    @property
+    @cached_property
     def bypass_rate(self) -> float:
         """The packets a slot that a reported VOQ can lose in that way."""
         return 0.0 if self.cutoff else float(self.packet_switch)
 
-    @property
+    @cached_property
     def port_rate(self) -> int:
         """The most packets that a ToR can send, or hear, in one slot."""
         return self.planes + self.can_bypass_fabric

@@ -295,8 +295,8 @@ class Voqs:
         return shown[: self._last_listed] if self._last_listed <= len(shown) else self._listed(fill)
 
     def _by_voq(self, by_queue: NDArray[Any]) -> NDArray[Any]:
-        sums: NDArray[Any] = by_queue.reshape(-1, self.lengths.size).sum(axis=0)
-        return sums
+        reported, short = by_queue[: self.lengths.size], by_queue[self.lengths.size :]
+        return reported + short if len(short) else reported.copy()
 
 
 def delivered(flows: Records) -> Integers:

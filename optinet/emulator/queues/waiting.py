@@ -40,7 +40,8 @@ def add_time_of_singles(state: State, queue_slots: Sums, positions: Integers) ->
     for first in range(0, len(positions), _SIDE_BY_SIDE):
         queues, is_busy = range(first, min(first + _SIDE_BY_SIDE, len(positions))), True
         for queue in queues:
-            fetch_chunk(pool, positions[queue])
+            if positions[queue] != state.tails[queue]:
+                fetch_chunk(pool, positions[queue])
         while is_busy:
             is_busy = False
             for queue in queues:
