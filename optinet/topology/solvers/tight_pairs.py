@@ -16,7 +16,7 @@ from optinet.bitsets import (
     lowest,
     lowest_in_both,
 )
-from optinet.jit import inlined, subroutine
+from optinet.jit import inlined
 from optinet.topology.arrays import Integers
 from optinet.topology.schedule import Schedule
 
@@ -34,7 +34,7 @@ def find_tight_pairs(profits: Integers, surplus: Integers, prices: Integers, tig
             tight[row, word] = bits
 
 
-@subroutine
+@inlined
 def make_lexicographic(
     tight: BitSet, matching: Schedule, owner: Schedule, visited: Schedule, sets: BitSet
 ) -> None:
