@@ -60,10 +60,12 @@ class Assignment:
         self._allowed = np.ascontiguousarray(allowed)
         self.workspace = Workspace.of(self._allowed, np.int32)
         self._profit_per_weight = 1.0
-        rows = np.zeros((3, len(allowed)))
-        self._whole_rows = [(rows.astype(np.int32), 2**30 - 1), (rows.astype(np.int64), 2**50)]
-        """For `bound`: scratch space, and the largest weight that its words allow."""
-        self._real_rows: list[tuple[Any, Any]] = [(rows, 1e300)]
+        rows: Weights = np.zeros((3, len(allowed)))
+        self._scratch: dict[Any, list[tuple[Weights, float]]] = {
+            INT64: [(rows.astype(np.int32), 2**30 - 1), (rows.astype(np.int64), 2**50)],
+            rows.dtype: [(rows, 1e300)],
+        }
+        """For `bound`, by the type of the weights: rows, and the largest weight that fits them."""
 
     def solve(self, weights: Weights) -> Schedule:
         """The heaviest schedule. Fractional weights count to 2^-47·N of the largest."""
@@ -83,7 +85,7 @@ class Assignment:
         """At least the heaviest schedule's weight, and close to it near the last solve. O(N²)."""
         weights = as_matrix(weights, len(self._allowed))
         prices, scale = self.workspace.prices, self._profit_per_weight
-        for rows, largest in self._whole_rows if weights.dtype == INT64 else self._real_rows:
+        for rows, largest in self._scratch[weights.dtype]:
             if (bound := _dual_bound(weights, prices, scale, rows, largest)) >= 0:
                 return bound
         return row_and_column_bound(as_weights(weights, len(weights)), self._allowed)
