@@ -1,4 +1,4 @@
-"""Speed and memory, as ratios to plain NumPy loops that are measured in the same run."""
+"""CPU time and memory, and ratios to plain NumPy loops that are measured in the same run."""
 
 import json
 import os
@@ -91,8 +91,8 @@ def traces(file, flows):
 
 def growth():
     print("Time and peak memory of the whole command, AMW, ρ = 0.6")
-    sizes = [(8, 1000), *((tors, 400_000) for tors in (30, 100, 300, 1000))]
-    for tors, slots in [*sizes, (100, 4_000_000), (100, 40_000_000)]:
+    sizes = [(8, 1000), *((tors, 400_000) for tors in (100, 300, 1000))]
+    for tors, slots in [*sizes, (100, 4_000_000)]:
         cost = command(tors=tors, duration=slots)
         print(f"  N = {tors}, {slots:,} slots: {cost.seconds:.1f} s, {cost.megabytes:.0f} MB")
 
@@ -114,20 +114,20 @@ def best_of(rounds, *speeds):
 
 
 def speed(work, slots):
-    start = time.perf_counter()
+    start = time.process_time()
     work()
-    return slots / (time.perf_counter() - start)
+    return slots / (time.process_time() - start)
 
 
 def command(**keys):
     """The cost of `optinet run`, from the start of its process to its end."""
     line = [sys.executable, "-m", "optinet", "run", "--json"]
     line += [f"--set={key}={value}" for key, value in keys.items()]
-    start = time.perf_counter()
     with subprocess.Popen(line, stdout=subprocess.PIPE) as process:
         result = json.load(process.stdout)
-        peak = os.wait4(process.pid, 0)[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Cost(time.perf_counter() - start, peak / 1e6, result["slots"])
+        usage = os.wait4(process.pid, 0)[2]
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Cost(usage.ru_utime + usage.ru_stime, peak / 1e6, result["slots"])
 
 
 if __name__ == "__main__":

@@ -15,7 +15,6 @@ ROTOR = {"policy": "rotor", "frame": "60 us"}
 CASES = {
     "amw, N = 100": {"tors": 100},
     "amw, N = 16": {"tors": 16},
-    "amw, N = 16, a report every 8 slots": {"tors": 16, "monitor_period": 8},
     "rotor, N = 100": {"tors": 100, **ROTOR},
     "rotor with relaying, N = 100": {"tors": 100, "relay": True, **ROTOR},
 }
