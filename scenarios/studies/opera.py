@@ -98,7 +98,7 @@ def data_mining(flows, racks=RACKS, seconds=SECONDS):
     times = {design: completion_us(flows, design, racks, seconds) for design in DESIGNS}
     hop_us = 2 * SLOT_US  # A slot to send, and the propagation, which is rounded up to a slot.
     hops = times["Opera"][packets(flows["bytes"]) == 1] / hop_us
-    print(f"A flow of one packet takes {hops.mean():.2f} hops. opera-sim's results imply 3.08.")
+    print(f"The times of single packets imply {hops.mean():.2f} hops, and opera-sim's imply 3.08.")
     for name, rules in opera_hosts.RULES.items():
         times[name] = opera_hosts.completion_us(flows, racks, seconds, **rules)
     medians = pd.DataFrame(times).groupby(flows["bytes"]).median()

@@ -122,7 +122,7 @@ class Contest:
         srpt = {"policy": "srpt", "frame": max(3 * dark, SHORTEST_WITH_FLOWS)}
         variants = [{"policy": "marginal"}]
         if self.has_flows:
-            variants += [srpt, {"policy": "srpt"}]
+            variants += [srpt, {"policy": "srpt"}, {"policy": "urgency"}]
         else:
             variants += [{"policy": "amw"}, {"policy": "amw", "routing": "shortest"}]
         for keys in variants:
@@ -147,8 +147,8 @@ class Contest:
             names = "short_median_fct_slots", "short_p99_fct_slots", "mean_fct_slots"
             return row | run.reindex([*names, "flows", "flows_unfinished"]).to_dict()
         row["carried"] = run["throughput"] / PORTS
-        if row["carried"] < 0.97 * self.load:  # Its delay would grow with the length of the run.
-            return row
+        if row["carried"] < 0.97 * self.load or run["verdict"] == "unstable":
+            return row  # Its delay would grow with the length of the run.
         return row | (run[["mean_delay_slots", "p99_delay_slots"]] * scale).to_dict()
 
 

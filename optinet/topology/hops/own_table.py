@@ -78,5 +78,4 @@ def check(
             f"network.routing: a packet from ToR {names[src]} to ToR {names[last]} that leaves in "
             f"step {first} goes round in a loop; correct the next ToRs for that destination"
         )
-    reachable: Pairs = departs.any(axis=0) & ~(departs & goes_astray[tables, dst]).any(axis=0)
-    return reachable
+    return np.asarray(departs.any(axis=0) & ~(departs & goes_astray[tables, dst]).any(axis=0))
