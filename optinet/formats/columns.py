@@ -76,6 +76,8 @@ class Header:
     def rows(self, used: Collection[int]) -> Iterator[Row]:
         """The rows below the header. Each has the `used` columns, and no more than are named."""
         fewest, most = max(used) + 1, 10**9 if self.cells[-1] == "..." else len(self.cells)
+        if self.is_given and self.table.separator == " ":  # Any of the fields may be the lost one.
+            fewest = len(self.cells) - (self.cells[-1] == "...")
         for row in self.table.rows(after=self.line):
             if self.end and row.line >= self.end:
                 return

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from optinet.errors import InputError
-from optinet.formats.table import Table
+from optinet.formats.table import Row, Table
 from optinet.formats.text import MAX_BYTES
 
 MAX_ROWS, MAX_CELLS = 5_000_000, 50_000_000
@@ -48,6 +48,11 @@ class DataTable(Table):
 
     def split_by(self, separator: str) -> Table:
         return self
+
+    def wrong_width(self, row: Row, expected: str) -> InputError:
+        return self.error(
+            f"its values do not fit {expected}; correct the row, or drop it", row.line
+        )
 
     def error(self, problem: str, line: int | None = None) -> InputError:
         row = (line or 0) - 1 - self.has_header

@@ -264,3 +264,11 @@ def test_words_above_numbered_nodes_are_no_links(tmp_path, text, columns):
 def test_a_line_of_counts_as_wide_as_the_links_gets_a_warning(tmp_path):
     path = write(tmp_path, "4 4 1\n1 2 9\n2 3 9\n3 4 9\n4 1 9")
     assert "a line of counts" in " ".join(read_graph(path, columns="src dst -").notes)
+
+
+def test_a_row_that_lacks_a_named_field_is_refused(tmp_path):
+    with pytest.raises(optinet.InputError, match="line 3: expected 'src dst - -', but the line"):
+        read_graph(write(tmp_path, "1 2 9 9\n2 3 9 9\n1 0 1"), columns="src dst - -")
+    gap = pd.DataFrame({"slot": [0, 1], "src": [0, 1], "dst": [1, 0], "packets": [1, np.nan]})
+    with pytest.raises(optinet.InputError, match=r"row 1: .* correct the row, or drop it"):
+        read_trace(gap)
