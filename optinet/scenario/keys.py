@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field
 
 from optinet.formats.frames import is_data
+from optinet.formats.traces.chakra import is_chakra
 from optinet.scenario import plugins
 from optinet.scenario.fabric import FABRIC_PARAMETERS
 from optinet.scenario.released import RELEASED_NAMES
@@ -122,9 +123,9 @@ class Keys:
     hosts_per_tor: Count = _key("traffic", 1, of="trace collective workload")
     window: Sequence[Time] | None = _key("traffic", None, free=True)
     time_scale: Annotated[Number, Field(gt=0, le=1e9)] = _key("traffic", 1.0, of="trace")
-    algorithms: str | Sequence[str] = _key("traffic", (), of="trace", free=True)
-    groups: Any = _key("traffic", None, of="trace", free=True)
-    compute_rate: Annotated[Number, Field(gt=0)] | None = _key("traffic", None, of="trace")
+    algorithms: str | Sequence[str] = _key("traffic", (), of="has_chakra", free=True)
+    groups: Any = _key("traffic", None, of="has_chakra", free=True)
+    compute_rate: Annotated[Number, Field(gt=0)] | None = _key("traffic", None, of="has_chakra")
     incast_senders: Count | None = _key("traffic", None)
     incast_size: str | int = _key("traffic", "100 kB", of="incast_senders", free=True)
     incast_period: Time = _key("traffic", "1 ms", of="incast_senders", free=True)
@@ -185,6 +186,10 @@ class Keys:
     def has_size_table(self) -> bool:
         is_table = isinstance(self.flow_sizes, Path) or is_data(self.flow_sizes)
         return is_table and _is_on(self, "arrivals=flows")
+
+    @property
+    def has_chakra(self) -> bool:
+        return is_chakra(self.trace, self.format)
 
     @property
     def has_links(self) -> bool:

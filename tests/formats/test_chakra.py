@@ -8,7 +8,7 @@ import struct
 import pytest
 from helpers import run
 
-from optinet import InputError, Workload
+from optinet import InputError, Scenario, Workload
 from optinet.formats.inspect import inspect_file
 from optinet.formats.traces import chakra
 from optinet.formats.traces.chakra import nodes
@@ -267,3 +267,9 @@ def test_damaged_bytes_are_read_or_refused(write):
             refused.append(str(error))
     assert 300 < len(refused) < 600
     assert all(map(str.isprintable, refused))
+
+
+def test_its_keys_go_when_another_kind_of_trace_replaces_it():
+    job = Scenario(trace="job.0.et", algorithms="tree-allreduce", compute_rate=1e12)
+    assert job.replace(trace="other.0.et").algorithms == "tree-allreduce"
+    assert job.replace(trace="flows.csv").settings.keys() == {"traffic.trace"}
