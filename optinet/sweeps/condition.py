@@ -110,6 +110,8 @@ class Comparison:
     def _why_it_may_be_higher(self, point: Summary) -> Answer | None:
         if is_lower_bound(point, self.field):
             return "unfinished"
+        if "delay" in self.field and point["backlog"] > point["departed"]:
+            return "growing"  # A delay counts only the packets that have departed.
         # Queues that have dropped more than they hold sit at their limit, and grow no further.
         is_filling = point["dropped"] <= point["backlog"] and not self._is_of_work_that_ends(point)
         return "growing" if is_filling and self._follows_unstable_queues(point) else None

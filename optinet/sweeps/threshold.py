@@ -41,8 +41,8 @@ _WHY_UNDECIDED = {
     "not finish.",
     "unfinished": "some flows had not finished, and a lower bound can show only that a limit is "
     "passed. Set drain = true to follow them, or raise duration and max_duration.",
-    "growing": "the queues were unstable and still growing, so the true value may be higher than "
-    'the one that was measured. Raise duration, or add "and steady" to the condition.',
+    "growing": "the queues were still growing, or most packets still waited, so the true value may "
+    'be higher than the measured one. Raise duration, or add "and steady" to the condition.',
 }
 
 

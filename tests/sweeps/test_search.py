@@ -23,7 +23,7 @@ from optinet.sweeps.threshold import _may_depend_on_seed, search
 SMALL = Scenario(tors=4, duration=20_000, reconfiguration_delay=5)
 POINT = {"verdict": "steady", "slot_us": 0.12, "backlog": 9, "backlog_ci95": math.nan}
 POINT |= {"mean_queue": 50, "mean_queue_ci95": 2, "dropped": 0, "dropped_ci95": 0}
-POINT |= {"mean_delay_slots": 100, "mean_delay_slots_ci95": 0}
+POINT |= {"departed": 1000, "mean_delay_slots": 100, "mean_delay_slots_ci95": 0}
 TIMES = ("p99_fct_slots", "short_median_fct_slots", "trace_mean_fct_slots", "mean_cct_slots")
 POINT |= {
     name + end: 0 if end else 70 for name in (*TIMES, "mean_slowdown") for end in ("", "_ci95")
@@ -242,3 +242,11 @@ def test_the_policies_that_count_as_deterministic_need_no_seed(monkeypatch):
             scenario := work.replace(policy=name, reconfiguration="partial")
         ):
             assert run(scenario).makespan_slots, name
+
+
+def test_the_delay_of_the_first_few_packets_decides_nothing():
+    """A message of 1,000 packets has a mean delay of over 500 slots."""
+    scenario = Scenario(tors=4, collective="pairwise-alltoall", size="6 MB", duration=200)
+    found = search(scenario, "reconfiguration_delay", 10, 11, "mean_delay_slots < 300", jobs=1)
+    assert (found.holds, found.fails) == (None, None)
+    assert "most packets still waited" in found.notes[0]
