@@ -54,6 +54,8 @@ def notes_on(scenario: Keys, unused: list[str]) -> list[str]:
 
 
 def _owners(key: str) -> str:
+    if "has_chakra" in KEYS[key].metadata["of"]:
+        return " (it belongs to a Chakra file in traffic.trace)"
     kinds = (kind.partition("=") for kind in KEYS[key].metadata["of"])
     owners = [
         dotted(name) + (value and f' = "{value}"')
