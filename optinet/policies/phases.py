@@ -121,7 +121,8 @@ class Phases:
         return int((self._began + self._usual_length)[is_open].min()) if is_open.any() else FOREVER
 
     def forecast(self) -> Forecast:
-        partners: Schedule = np.where(self._is_over, self._next, self._partner)
+        partners = self._partner.copy()
+        partners[self._is_over] = self._next[self._is_over]
         due = self._last_round + self._pause - self._round - 1
         rounds = np.where(self._is_over, due, _ENDLESS)
         partners[rounds < -2 * self._pause - 1] = IDLE  # Such a ToR has left its pattern.
