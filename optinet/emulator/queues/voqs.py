@@ -38,6 +38,9 @@ from optinet.traffic.block import NO_COFLOW, Block, Integers
 
 MAX_FLOWS = 10_000_000
 _COFLOWS_OF_A_SOURCE = 2**48
+_FIELDS = "start packets dropped finish voq bytes coflow source arrived waiting queued relayed"
+_OUTCOME = np.dtype([(name, np.int64) for name in _FIELDS.split()])
+"""What results need to know of a flow. A copy of its whole row would take twice the memory."""
 
 _advance_singles, _advance_flows = specialised(kernel.advance), specialised(kernel.advance)
 _advance_stepwise, _advance_routed = specialised(stepwise.advance), specialised(stepwise.advance)
@@ -213,7 +216,11 @@ class Voqs:
         flows = self.table[: self.flow_count]
         started = np.flatnonzero(flows["start"] < self.now)
         sources = np.where(flows["source"] == NONE, NEVER, flows["source"])[started]
-        return np.take(flows, started[np.lexsort((sources, flows["start"][started]))])
+        started = started[np.lexsort((sources, flows["start"][started]))]
+        outcomes = np.empty(len(started), dtype=_OUTCOME)
+        for name in _OUTCOME.names or ():
+            outcomes[name] = flows[name][started]
+        return outcomes
 
     def per_voq(self, name: str) -> NDArray[Any]:
         """A copy of one counter of each VOQ. A packet counts for the VOQ that it started in."""
