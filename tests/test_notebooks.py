@@ -45,17 +45,19 @@ assert abs(doubled.throughput - 1.2) < 0.03 and not doubled.log["slot"].duplicat
 """,
     "5_real_workloads": """
 medians = [run.flows_by_size["p50_slowdown"] for run in results.values()]
-assert all(median.iloc[0] > 800 and median.iloc[-1] < 3 for median in medians)
-assert medians[0].iloc[0] > max(median.iloc[0] for median in medians[1:])
-calls, searches, mining = by_workload.values()
-assert 70 < calls.flows_by_size["p50_fct_slots"].iloc[0] * calls.slot_us < 200
-assert 1000 < searches.flows_by_size["p50_fct_slots"].iloc[0] * searches.slot_us < 10_000
-assert mining.flows["finished"].mean() < 0.5
+amw, eager, urgency = (median.iloc[0] for median in medians)
+assert amw > eager > 1000 and 50 < amw / urgency < 100
+assert all(median.iloc[-1] < 3 for median in medians)
+calls, searches, mining = (
+    run.flows_by_size["p50_fct_slots"].iloc[0] * run.slot_us for run in by_workload.values()
+)
+assert 70 < calls < 200 and 1000 < searches < 10_000 and mining > 100_000
 jobs = [run.coflows.sort_values("bytes") for run in shuffles.values()]
-default, eager, frames = (table["cct_slots"] for table in jobs)
+default, eager, urgent = (table["cct_slots"] for table in jobs)
 assert shuffles["AMW, γ = 0.9"].reconfigurations > 5 * len(jobs[0])
-assert eager.mean() > 3 * max(default.mean(), frames.mean())
-assert default.iloc[:10].mean() < min(eager.iloc[:10].mean(), frames.iloc[:10].mean())
+assert eager.mean() > 3 * max(default.mean(), urgent.mean())
+assert 0.8 < urgent.iloc[:10].mean() / default.iloc[:10].mean() < 1.25
+assert urgent.iloc[20:].mean() < default.iloc[20:].mean()
 ring, halving = steps.values()
 assert (len(ring.flows), len(halving.flows)) == (8 * 14, 8 * 6)
 assert (ring.reconfigurations, halving.reconfigurations) == (1, 5)

@@ -134,6 +134,9 @@ def test_the_lookahead_changes_nothing(monkeypatch, keys, most_listed):
 def test_every_policy_runs_through_a_failure_or_refuses_up_front(name):
     failures = [{"link": [0, 1], "at": 30, "until": 70}]
     keys = {"fabric": "ring", "tors": 5, "directed": False, "failures": failures}
+    keys |= {"shale": {"dimensions": 1}, "static": {"planes": 2, "routing": "shortest"}}.get(
+        name, {}
+    )
     scenario = Scenario(
         **keys, policy=name, reconfiguration_delay=0, duration=120, **SHORT.get(name, {})
     )

@@ -87,7 +87,7 @@ class Assignment:
         prices, scale = self.workspace.prices, self._profit_per_weight
         for rows, largest in self._scratch[weights.dtype]:
             if (bound := _dual_bound(weights, prices, scale, rows, largest)) >= 0:
-                return bound
+                return bound if weights.dtype == INT64 else bound * (1 + 1e-12)  # For rounding.
         return row_and_column_bound(as_weights(weights, len(weights)), self._allowed)
 
     def workspace_for(self, largest: int) -> Workspace | None:
