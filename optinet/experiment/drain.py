@@ -56,7 +56,8 @@ class Drain:
 
     def _slots_needed(self, at_end: Result) -> int:
         """The measured flows cannot all finish in fewer slots. It is 0 once they have."""
-        flows = self._network.voqs.flows()
+        flows = self._network.voqs.table
+        flows = flows[(flows["waiting"] > 0) | (flows["arrived"] < flows["packets"])]
         is_measured = (at_end.warmup_slots <= flows["start"]) & (flows["start"] < at_end.slots)
         flows = flows[is_measured & (flows["dropped"] == 0)]
         most_left = int((flows["packets"] - delivered(flows)).max(initial=0))

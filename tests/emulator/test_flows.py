@@ -28,13 +28,12 @@ def trace(*rows, columns="slot src dst packets"):
     ("discipline", "mean"), [("fifo", 485.92), ("srpt", 50.63), ("pias", 53.38)]
 )
 def test_one_circuit_is_an_m_g_1_queue(discipline, mean):
-    rng, count = np.random.default_rng(1), 600_000
-    packets = rng.permutation(np.repeat([10, 100, 1000], [540_000, 54_000, 6000]))
-    starts = np.sort(rng.integers(0, packets.sum() / 0.7, count))
-    flows = pd.DataFrame({"slot": starts, "src": 0, "dst": 1, "packets": packets})
+    sizes = pd.DataFrame({"bytes": [15_000, 150_000, 1_500_000], "cdf": [0.9, 0.99, 1]})
+    traffic = {"arrivals": "flows", "flow_sizes": sizes, "interpolation": "steps", "load": 0.7}
     levels = {"thresholds": ["15 kB", "150 kB"]} if discipline == "pias" else {}
     always_lit = {"policy": "static", "graph": [(0, 1)], "reconfiguration_delay": 0}
-    result = optinet.run(Scenario(trace=flows, discipline=discipline, **levels, **always_lit))
+    scenario = Scenario(traffic | levels | always_lit, tors=2, discipline=discipline)
+    result = optinet.run(scenario.replace(duration=2 * 10**7, warmup=0, drain=True))
     assert result.extras["mean_fct_slots"] == pytest.approx(mean, rel=0.03)
 
 

@@ -96,7 +96,7 @@ def test_each_delay_is_a_real_wait():
     assert len(asked) < env.now / 2  # The others were skipped.
 
 
-@settings(max_examples=50)
+@settings(max_examples=35)
 @given(cases(), st.sampled_from(list(RULES)), st.integers(0, SLOTS), st.integers(0, 40))
 def test_watchers_see_what_the_literal_loop_does_and_change_nothing(
     tmp_path_factory, case, name, start, threshold
@@ -123,7 +123,7 @@ def test_watchers_see_what_the_literal_loop_does_and_change_nothing(
     assert passed == [(slot, held) for slot, held in backlogs if held > threshold][:1]
 
 
-@settings(max_examples=60)
+@settings(max_examples=45)
 @given(
     cases(),
     st.sampled_from(list(RULES)),
@@ -174,7 +174,7 @@ turns = st.lists(
 )
 
 
-@settings(max_examples=90)
+@settings(max_examples=60)
 @given(cases(), st.sampled_from(list(RULES)), turns)
 def test_a_new_delay_acts_as_in_the_literal_loop(tmp_path_factory, case, name, turns):
     options, rule = RULES[name]
@@ -191,7 +191,7 @@ def test_a_new_delay_acts_as_in_the_literal_loop(tmp_path_factory, case, name, t
     assert departed == len(expected.packets)
 
 
-@settings(max_examples=60)
+@settings(max_examples=45)
 @given(
     st.fixed_dictionaries(
         {

@@ -218,8 +218,10 @@ class Voqs:
         sources = np.where(flows["source"] == NONE, NEVER, flows["source"])[started]
         started = started[np.lexsort((sources, flows["start"][started]))]
         outcomes = np.empty(len(started), dtype=_OUTCOME)
-        for name in _OUTCOME.names or ():
-            outcomes[name] = flows[name][started]
+        for first in range(0, len(started), 4096):  # So many rows stay in the cache.
+            rows = slice(first, first + 4096)
+            for name in _OUTCOME.names or ():
+                outcomes[name][rows] = flows[name][started[rows]]
         return outcomes
 
     def per_voq(self, name: str) -> NDArray[Any]:
