@@ -23,7 +23,7 @@ _ENDLESS = 2**61
 Numbers = NDArray[np.int64]
 
 
-class Forecast(NamedTuple):
+class NextPhases(NamedTuple):
     """For each ToR, its next partner, or IDLE if it sends now or is unknown."""
 
     partners: Schedule
@@ -120,7 +120,7 @@ class Phases:
         is_open = (self.serving == IDLE) & ~self._is_over & (not self._counts_bursts)
         return int((self._began + self._usual_length)[is_open].min()) if is_open.any() else FOREVER
 
-    def forecast(self) -> Forecast:
+    def forecast(self) -> NextPhases:
         partners = self._partner.copy()
         partners[self._is_over] = self._next[self._is_over]
         due = self._last_round + self._pause - self._round - 1
@@ -128,4 +128,4 @@ class Phases:
         partners[rounds < -2 * self._pause - 1] = IDLE  # Such a ToR has left its pattern.
         goes_on = ~self._is_over & (self._next != IDLE)
         evidence = np.where(self._next == IDLE, self._phases, self._first) - self._since
-        return Forecast(np.where(self.serving == IDLE, partners, IDLE), rounds, goes_on, evidence)
+        return NextPhases(np.where(self.serving == IDLE, partners, IDLE), rounds, goes_on, evidence)

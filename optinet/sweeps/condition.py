@@ -20,7 +20,7 @@ Answer = Literal["holds", "fails", "noisy", "transient", "unmeasured", "unfinish
 Summary = Mapping[str, Any]
 """The runs at one value, as a row of `summarise`.
 
-If they are unstable, `ceilings` has the most that a field can reach, where that is known, and
+If they are unstable, `upper_bounds` has the most that a field can reach, where that is known, and
 `finite` has the beginnings of the names of the fields that describe traffic that ends.
 """
 
@@ -69,9 +69,9 @@ class Comparison:
                 f"condition: these runs have no number {self.field}; {suggest(self.field, fields)}"
             )
         mean, spread, limit = point[self.field], point[f"{self.field}_ci95"], self._limit(point)
-        ceiling = point.get("ceilings", {}).get(self.field, math.inf)
-        if self._rises_to_its_ceiling(point):
-            return self._between(ceiling, ceiling, limit) or "noisy"
+        bound = point.get("upper_bounds", {}).get(self.field, math.inf)
+        if self._rises_to_its_bound(point):
+            return self._between(bound, bound, limit) or "noisy"
         if pd.isna(mean):
             return "unmeasured"
         if pd.isna(spread):
@@ -79,7 +79,7 @@ class Comparison:
         measured = self._between(mean - spread, mean + spread, limit)
         if not (doubt := self._why_it_may_be_higher(point)):
             return measured or "noisy"
-        highest = ceiling if self.sign in _OPERATORS else math.inf
+        highest = bound if self.sign in _OPERATORS else math.inf
         return self._between(mean - spread, highest, limit) or (doubt if measured else "noisy")
 
     def _between(self, low: float, high: float, limit: float) -> Answer | None:
@@ -98,7 +98,7 @@ class Comparison:
     def _is_of_work_that_ends(self, point: Summary) -> bool:
         return self.field.startswith(point.get("finite", ()))
 
-    def _rises_to_its_ceiling(self, point: Summary) -> bool:
+    def _rises_to_its_bound(self, point: Summary) -> bool:
         """Unstable queues that drop nothing grow, and all that waits in them waits ever longer.
 
         Short flows are an exception, because they may be allowed to pass the others.

@@ -186,9 +186,12 @@ def _may_depend_on_seed(scenario: Scenario) -> bool:
 def _limits_of_growth(scenario: Scenario) -> dict[str, Any]:
     setup = Setup(scenario)
     limit = setup.service.queue_limit
-    ceilings = {} if limit is None else {"mean_queue": limit, "backlog": limit * setup.voq_count}
+    bounds = {} if limit is None else {"mean_queue": limit, "backlog": limit * setup.voq_count}
     finite = (*setup.finite, *(() if setup.incast else ("mean_cct",)))
-    return {"ceilings": ceilings, "finite": finite if setup.background or setup.incast else ("",)}
+    return {
+        "upper_bounds": bounds,
+        "finite": finite if setup.background or setup.incast else ("",),
+    }
 
 
 def _on_the_answers(bisection: Bisection, span: Span) -> Iterator[str]:

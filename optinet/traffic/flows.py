@@ -107,7 +107,7 @@ class PacketisedSizes:
         return FlowSizes(-(-whole // self._packet_bytes), whole, np.full(len(whole), NO_COFLOW))
 
 
-class Flows(Process):
+class FlowArrivals(Process):
     """Flows start as a Poisson process, just often enough to bring `rates` packets a slot."""
 
     def __init__(self, rates: Rates, rng: np.random.Generator, sizes: PacketisedSizes) -> None:

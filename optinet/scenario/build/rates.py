@@ -11,7 +11,7 @@ from optinet.scenario.keys import Keys
 from optinet.scenario.times import Times
 from optinet.traffic import arrivals, patterns
 from optinet.traffic.block import Rates
-from optinet.traffic.flows import Flows, PacketisedSizes
+from optinet.traffic.flows import FlowArrivals, PacketisedSizes
 from optinet.traffic.sources import RandomTraffic
 from optinet.units import MAX_SLOTS
 from optinet.validation import blaming
@@ -77,4 +77,4 @@ def _process(
         case "flows":
             with blaming("traffic.flow_sizes"):
                 sizes = PacketisedSizes(flow_sizes.distribution(keys, notes), packet_bytes)
-            return Flows, {"sizes": sizes}, sizes.typical_packets
+            return FlowArrivals, {"sizes": sizes}, sizes.typical_packets

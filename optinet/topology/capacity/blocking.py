@@ -14,7 +14,7 @@ from optinet.topology.graph import GraphFabric
 from optinet.topology.routing.candidates import Candidates
 from optinet.topology.routing.packing import Routability
 from optinet.topology.routing.paths import fewest_hops
-from optinet.topology.routing.router import Router
+from optinet.topology.routing.router import LightRouter
 from optinet.topology.schedule import IDLE, Schedule
 from optinet.topology.solvers.assignment import Assignment
 from optinet.topology.wiring import Wiring
@@ -105,7 +105,7 @@ def _test_of(topology: Topology) -> Callable[[Schedule], bool]:
     """A function that says whether a matching is known to block."""
     if not isinstance(topology, GraphFabric):
         return lambda matching: not np.array_equal(topology.fit(matching), matching)
-    router = Router(topology.candidates)
+    router = LightRouter(topology.candidates)
     if topology.tors <= _MAX_EXHAUSTIVE:  # A proof leaves no matching undecided.
         return lambda matching: router.route(matching) is None
     return lambda matching: router.judge(matching) is Routability.BLOCKED

@@ -11,7 +11,7 @@ _MAX_QUICK_CANDIDATES = 128
 _REMEMBERED = 1024
 
 
-class Router:
+class LightRouter:
     """Routes matchings. The caller makes sure that they have only allowed pairs."""
 
     def __init__(self, candidates: Candidates) -> None:

@@ -9,7 +9,7 @@ from optinet.topology.arrays import Floats
 from optinet.topology.base import Link, Routes
 from optinet.topology.routing.candidates import Candidates, Choice
 from optinet.topology.routing.packing import Routability, candidates_of, negotiate, pack
-from optinet.topology.routing.router import Router
+from optinet.topology.routing.router import LightRouter
 from optinet.topology.schedule import IDLE, Schedule, Weights, matching_of, weight
 from optinet.topology.solvers.assignment import Assignment
 from optinet.topology.solvers.branch_and_bound import MAX_TORS, BranchAndBound
@@ -30,7 +30,7 @@ class CandidateSolver:
         self, wiring: Wiring, candidates: Candidates, greedy: bool, approximations: Approximations
     ) -> None:
         self._wiring, self._candidates, self._approximations = wiring, candidates, approximations
-        self.allowed, self._router = candidates.allowed, Router(candidates)
+        self.allowed, self._router = candidates.allowed, LightRouter(candidates)
         self._assignment, self._net_assignment = Assignment(self.allowed), Assignment(self.allowed)
         self._greedy = Greedy(candidates) if greedy else None
         self._is_exact = not greedy and not candidates.limit
