@@ -32,13 +32,13 @@ class Running(Protocol):
     @property
     def queues(self) -> NDArray[np.int64]: ...
     @property
-    def planes(self) -> Sequence["Plane"]: ...
+    def planes(self) -> Sequence["LitPlane"]: ...
     def slots(self, time: Time) -> int: ...
     def run(self, until: Time) -> None: ...
     def result(self) -> Result: ...
 
 
-class Plane(Protocol):
+class LitPlane(Protocol):
     """The circuits that are lit on one plane of a fabric."""
 
     @property
@@ -47,7 +47,7 @@ class Plane(Protocol):
     def routes(self) -> Routes: ...
 
 
-def plane_of(emulation: Running, plane: int) -> tuple[Plane, str]:
+def plane_of(emulation: Running, plane: int) -> tuple[LitPlane, str]:
     """One plane of the fabric, and its name for a legend, which is empty if it is the only one."""
     name = plane_name(plane, len(emulation.planes))
     return emulation.planes[plane], name

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from optinet.errors import InputError
 from optinet.plots import style
-from optinet.plots.arguments import Plane, Running, log_of, plane_of, require_emulation
+from optinet.plots.arguments import LitPlane, Running, log_of, plane_of, require_emulation
 from optinet.plots.times import TimeUnit, Unit
 from optinet.topology.schedule import weight
 from optinet.units import Time
@@ -55,7 +55,7 @@ def sample_path(
     return ax
 
 
-def _sample(emulation: Running, lit: Plane, slot: int) -> tuple[float, float, float]:
+def _sample(emulation: Running, lit: LitPlane, slot: int) -> tuple[float, float, float]:
     emulation.run(until=slot)
     queues = emulation.queues
     best = emulation.topology.heaviest(queues)

@@ -63,6 +63,11 @@ class Context:
     sees_every_slot: bool = True
     """False if the policy is not shown each ToR's queues of every slot."""
 
+    @property
+    def _port_rate(self) -> int:
+        """The most packets that one VOQ can send in a slot."""
+        return self.planes + bool(self.packet_switch)
+
     def __getstate__(self) -> dict[str, Any]:
         """A copy of a running policy is no part of the run."""
         return vars(self) | {"on_assignment": None}

@@ -61,8 +61,7 @@ class Predict(Policy):
         self._assumed_delay, self._ranking = None, np.zeros(0, dtype=np.int64)
         if self.assumed_delay is not None:
             self._assumed_delay = context.slots("assumed_delay", self.assumed_delay)
-        serves_alone = not context.packet_switch and context.planes == 1
-        self._foresees_all_service = self.assumed_delay is None and serves_alone
+        self._foresees_all_service = self.assumed_delay is None and context._port_rate == 1
         tors = context.topology.tors
         self._first_lit = self._ranked_from = 0
         self._orders = _Orders(np.zeros(0, dtype=np.int64), *np.zeros((2, 0, tors), dtype=np.int64))

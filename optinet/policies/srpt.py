@@ -49,7 +49,7 @@ def idle_slots(outlook: Outlook) -> Positions:
 
 def slots_to_send(packets: int, outlook: Outlook, context: Context) -> float:
     """The fewest slots in which one VOQ can send `packets`, which include its `idle_slots`."""
-    most_sent = 1 if outlook.is_simple else context.planes + bool(context.packet_switch)
+    most_sent = 1 if outlook.is_simple else context._port_rate
     return FOREVER if packets == NO_END else max(-(-packets // most_sent), 1)
 
 

@@ -67,9 +67,8 @@ class Urgency(FlowPolicy):
         share = min(1 - lead**-0.2, 0.5)
         shrinking = flows[_have_circuits(flows, report)] if outlook.is_simple else flows
         shortest = int(shrinking["left"].min())
-        most_sent = self.context.planes + bool(self.context.packet_switch)
         youngest = report.now - int(flows["start"].max())
-        return max(int(share * min(shortest / most_sent, youngest)) - brief, 0)
+        return max(int(share * min(shortest / self.context._port_rate, youngest)) - brief, 0)
 
     def notes(self) -> list[str]:
         notes = []
