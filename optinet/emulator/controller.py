@@ -14,7 +14,7 @@ from optinet.emulator.links import LinkState
 from optinet.emulator.monitor import Monitor
 from optinet.emulator.timing import Timing, extra_slots
 from optinet.errors import InputError
-from optinet.jit import hot_kernel
+from optinet.jit import hot_kernel, inlined
 from optinet.policies.base import Decision, Plan, Policy, Queues, Ranked, Report, new_orders
 from optinet.topology.schedule import IDLE, Schedule, weight
 from optinet.traffic.block import Integers
@@ -66,7 +66,7 @@ class Controller:
         self.next_decision: int | None = None
         """The slot in which a busy scheduler is next to decide."""
         self.on_order: Callable[[Order], None] = lambda order: None
-        self._last_orders = np.array([scheduler.orders[-1].schedule for scheduler in schedulers])
+        self.last_orders = np.array([scheduler.orders[-1].schedule for scheduler in schedulers])
         self.is_asking_policy = False
         self.first_plan_slots = 0
         self.shortest_step = 0
@@ -114,16 +114,16 @@ class Controller:
         """A plane sees its share of each VOQ that the other planes' last orders serve too."""
         if len(self.schedulers) == 1:
             return queues
-        orders = self._last_orders
+        orders = self.last_orders
         if links.failed:
             orders = np.array([each.orders[-1].surviving(links.failed) for each in self.schedulers])
-        shares = queues.copy()
-        _divide_shared(shares, queues, orders, scheduler.orders[-1].plane)
+        shares = np.empty_like(queues)
+        fill_shares(shares, queues, orders, scheduler.orders[-1].plane)
         return shares
 
     def note_order(self, scheduler: Scheduler, order: Order) -> None:
         scheduler.orders.append(order)
-        self._last_orders[order.plane] = order.schedule
+        self.last_orders[order.plane] = order.schedule
         self.on_order(order)
 
     def send_ranking(self, scheduler: Scheduler, ranking: Integers) -> None:
@@ -240,11 +240,18 @@ def _orders(
 
 
 @hot_kernel
-def _divide_shared(shares: Queues, queues: Queues, schedules: Schedule, own_plane: int) -> None:
-    for src in range(len(queues)):
-        for plane in range(len(schedules)):
-            dst, sharers = schedules[plane, src], 1
+def fill_shares(shares: Queues, queues: Queues, schedules: Schedule, own_plane: int) -> None:
+    for voq in range(queues.size):
+        shares.flat[voq] = queues.flat[voq]
+    for plane in range(len(schedules)):
+        for src, dst in enumerate(schedules[plane]):
             if dst != IDLE and plane != own_plane:
-                for other in range(len(schedules)):
-                    sharers += (schedules[other, src] == dst) & (other != own_plane)
-                shares[src, dst] = (queues[src, dst] + sharers - 1) // sharers
+                shares[src, dst] = share_of(queues, schedules, own_plane, src, dst)
+
+
+@inlined
+def share_of(queues: Queues, schedules: Schedule, own_plane: int, src: int, dst: int) -> int:
+    sharers = 1
+    for other in range(len(schedules)):
+        sharers += (schedules[other, src] == dst) & (other != own_plane)
+    return int(queues[src, dst] + sharers - 1) // sharers

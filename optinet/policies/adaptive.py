@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from optinet.errors import InputError
+from optinet.jit import inlined
 from optinet.policies.base import (
     FOREVER,
     Context,
@@ -44,12 +45,25 @@ class Hysteresis:
 def safe_weight(g: Callable[[float], float], rival: float) -> float:
     """A weight at which a schedule is kept against every proposal that weighs `rival` or less."""
     if isinstance(g, Hysteresis):
-        needed = rival - g(rival)  # x − g(x) is convex and 0 at 0, so it peaks at an end.
-    else:
-        # All that is known of a user's g is that it increases. The grid is finest at the top.
-        grid = [*(rival * (1 - np.geomspace(1, 1e-5, 120))), rival]
-        needed = max(high - g(low) for low, high in pairwise(grid))
-    return needed + rival * _ROUNDING
+        return safe_by_hysteresis(g.gamma, g.delta, rival)
+    # All that is known of a user's g is that it increases. The grid is finest at the top.
+    grid = [*(rival * (1 - np.geomspace(1, 1e-5, 120))), rival]
+    return float(max(high - g(low) for low, high in pairwise(grid)) + rival * _ROUNDING)
+
+
+def safe_by_hysteresis(gamma: float, delta: float, rival: float) -> float:
+    """x − g(x) is convex and 0 at 0, so it peaks at an end. It never rises faster than x does."""
+    return float(rival - (1 - gamma) * rival ** (1 - delta) + rival * _ROUNDING)
+
+
+hysteresis_floor = inlined(safe_by_hysteresis)
+
+
+def amw_hysteresis(policy: Policy) -> tuple[float, float] | None:
+    """The policy's γ and δ, if it is the paper's AMW on plain queue lengths."""
+    if type(policy) is Adaptive and type(policy.base) is MaxWeight and not (policy._f or policy.g):
+        return policy.gamma, policy.delta
+    return None
 
 
 @dataclass

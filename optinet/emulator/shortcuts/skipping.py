@@ -26,6 +26,7 @@ from optinet.emulator.network import Network
 from optinet.emulator.queues.state import NEVER
 from optinet.emulator.sampling import Sampler
 from optinet.emulator.shortcuts.arbitration import Arbitration
+from optinet.emulator.shortcuts.dry_run import DryRun
 from optinet.emulator.shortcuts.history import History
 from optinet.emulator.shortcuts.lookahead import Lookahead
 from optinet.policies.base import Queues, WaitingFlows
@@ -57,6 +58,7 @@ class Skipper(Sampler):
             Lookahead(network, scheduler, self._history)
             for scheduler in self._controller.schedulers
         ]
+        self._dry_run = DryRun(network, self._history)
         self._arbitration, self._alarm = Arbitration(network, self._history), Alarm(network.clock)
         self._controller.on_order, self._voqs.make_room = self._note_order, self._forget
         self._voqs.on_packets = self._history.note_packets
@@ -119,6 +121,7 @@ class Skipper(Sampler):
             for lookahead in self._lookaheads:
                 lookahead.meet_policy()
             self._arbitration.meet_policy()
+            self._dry_run.meet_policy()
         for scheduler in self._controller.schedulers:
             scheduler.needs_from = min(scheduler.needs_from, slot)
         if self._skipped_from is not None and self._needed > max(slot, self._skipped_from):
@@ -173,8 +176,9 @@ class Skipper(Sampler):
             self._monitor.resume_rows(self._monitor.newest_rows)
 
     def _note_order(self, order: Order) -> None:
-        for lookahead in self._lookaheads:
-            lookahead.note_order(order)
+        if not self._dry_run.note_order():
+            for lookahead in self._lookaheads:
+                lookahead.note_order(order)
 
     def _forget(self) -> None:
         self._history.forget(*self._monitor.samples_needed())
@@ -220,9 +224,10 @@ class Skipper(Sampler):
         for times in self._busy:
             if not times.stride or times.scheduler.later_steps:
                 return False
-        needed = NEVER
-        for lookahead in self._lookaheads:
-            needed = min(needed, lookahead.first_needed(self._slot, self._decision))
+        if (needed := self._dry_run.first_needed(self._slot)) is None:
+            needed = NEVER
+            for lookahead in self._lookaheads:
+                needed = min(needed, lookahead.first_needed(self._slot, self._decision))
         if needed <= self._slot:
             return False
         self._skip_to(needed)

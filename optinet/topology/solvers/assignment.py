@@ -86,7 +86,7 @@ class Assignment:
         weights = as_matrix(weights, len(self._allowed))
         prices, scale = self.workspace.prices, self._profit_per_weight
         for rows, largest in self._scratch[weights.dtype]:
-            if (bound := _dual_bound(weights, prices, scale, rows, largest)) >= 0:
+            if (bound := dual_bound(weights, prices, scale, rows, largest)) >= 0:
                 return bound if weights.dtype == INT64 else bound * (1 + 1e-12)  # For rounding.
         return row_and_column_bound(as_weights(weights, len(weights)), self._allowed)
 
@@ -136,7 +136,7 @@ def _rounded_up(weights: Weights, scale: float) -> Integers:
 
 
 @hot_kernel
-def _dual_bound(
+def dual_bound(
     weights: Weights, old_prices: Integers, profit_per_weight: float, rows: Weights, largest: float
 ) -> float:
     """Σu + Σv for the least u with u[i] + prices[j] ≥ weights[i, j], and then the least v.
