@@ -173,12 +173,12 @@ def _replications(
 
 def _may_depend_on_seed(scenario: Scenario) -> bool:
     """A user's own policy or routing may draw random numbers, so it counts as random."""
-    policy, placement = scenario.policy, scenario.placement
+    policy, routing, placement = scenario.policy, scenario.routing, scenario.placement
     return (
         any(getattr(scenario, name) for name in _RANDOM_KEYS.split())
         or not (isinstance(policy, str) and policy in NAMES and policy not in _RANDOM_POLICIES)
         or "matchings" in scenario.options("policy")
-        or scenario.routing != "direct"
+        or not (isinstance(routing, str) and routing == "direct")
         or (isinstance(placement, str) and placement == "random")
     )
 

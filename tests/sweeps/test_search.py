@@ -5,6 +5,7 @@ import math
 from dataclasses import replace
 from decimal import Decimal
 
+import numpy as np
 import pytest
 from helpers import write_trace
 from hypothesis import given
@@ -225,6 +226,7 @@ def test_a_lower_bound_decides_nothing_until_the_flows_are_drained():
         ({"policy": "maxsize"}, 3),
         ({"policy": lambda report: {0: 1, 1: 2, 2: 3, 3: 0}}, 3),
         ({"pattern": "uniform", "load": 0.01}, 3),
+        ({"policy": "rotor", "frame": 20, "routing": np.tile(np.arange(4), (4, 1))}, 3),
     ],
 )
 def test_only_what_may_be_random_is_run_with_several_seeds(keys, seeds):
