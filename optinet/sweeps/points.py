@@ -156,4 +156,4 @@ def _idle_parameters(scenario: Scenario, changes: Mapping[str, Any]) -> set[str]
 def _fabric_parameters(kind: Any) -> Collection[str]:
     if (plugin := plugins.split(kind)) and callable(maker := plugins.load(*plugin)):
         return fabric.parameters_of(maker)
-    return ["file"] if kind == "graph" else fabric.defaults(kind)
+    return ["file"] if isinstance(kind, str) and kind == "graph" else fabric.defaults(kind)

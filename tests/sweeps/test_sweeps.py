@@ -73,6 +73,14 @@ def test_a_parameter_goes_to_the_policies_that_take_it(vary, runs):
     assert len(runs) == 3
 
 
+@pytest.mark.parametrize("table", [pd.DataFrame, np.array])
+def test_a_parameter_finds_its_policies_on_a_fabric_that_is_a_table(table):
+    scenario = TINY.replace(fabric=table([(0, 1), (1, 2), (2, 3), (3, 0)]), duration=200)
+    frame = here({"policy": ["amw", "ffmw"], "frame": [20, 40]}, scenario)
+    assert frame["policy.frame"].fillna(0).tolist() == [0, 20, 40]
+    assert not frame["error"].any()
+
+
 def test_a_parameter_goes_to_the_fabrics_that_take_it():
     frame = here({"fabric": ["crossbar", "ring"], "circuits": [1, 2]}, TINY.replace(duration=200))
     assert frame["fabric.circuits"].fillna(0).tolist() == [0, 1, 2]
