@@ -31,6 +31,7 @@ _RANDOM_KEYS = """
     has_background incast_senders monitor_jitter monitor_loss compute_jitter reconfiguration_jitter
 """
 _RANDOM_POLICIES = ("tassiulas", "hamiltonian", "maxsize", "atass", "aham", "ams", "adaptive")
+"""Tests try every key and every policy, so one that is missing from these lists shows."""
 
 _WHY_UNDECIDED = {
     "transient": "the runs were too short to show whether the queues are steady (transient). "

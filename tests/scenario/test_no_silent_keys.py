@@ -1,6 +1,7 @@
 """Each key, set in turn, must change the run, or get a note, or be refused."""
 
 import operator
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
@@ -14,6 +15,7 @@ from optinet.policies import Adaptive, MaxWeight, Predict
 from optinet.scenario.build.setup import Setup
 from optinet.scenario.keys import KEYS, SHORT_NAMES
 from optinet.scenario.read import flatten
+from optinet.sweeps.threshold import _may_depend_on_seed
 from optinet.topology.graph import GraphFabric
 
 RATES = [[0, 1, 2, 3], [3, 0, 1, 1], [1, 5, 0, 1], [2, 2, 1, 0]]
@@ -192,6 +194,20 @@ def test_no_key_is_silently_ignored(kind):
         except InputError:
             pass
     assert not silent, silent
+
+
+@pytest.mark.usefixtures("files")
+def test_a_search_knows_each_key_that_makes_a_run_depend_on_its_seed():
+    base, unknown = Scenario(BASE, policy="maxweight", **COLLECTIVE), []
+    assert not _may_depend_on_seed(base)
+    for name, key in SHORT_NAMES.items():
+        with suppress(InputError):
+            changed = base.replace({key: other_value(name)})
+            if not _may_depend_on_seed(changed):
+                first, second = (optinet.run(changed.replace(seed=seed)) for seed in (1, 2))
+                if not (first.log.equals(second.log) and first.flows.equals(second.flows)):
+                    unknown.append(key)
+    assert not unknown, unknown
 
 
 @pytest.mark.parametrize("policy", [Predict(Adaptive(MaxWeight())), Adaptive(Predict(MaxWeight()))])
