@@ -12,7 +12,7 @@ from optinet.plots.completion import coflows, flows
 from optinet.plots.control_loop import timeline
 from optinet.plots.queues import delays, heatmap, queue
 from optinet.results.result import Result
-from optinet.results.storage import unwritable
+from optinet.results.storage import writing
 
 
 def save_main(result: Result, folder: str | PathLike[str]) -> None:
@@ -26,7 +26,5 @@ def save_main(result: Result, folder: str | PathLike[str]) -> None:
         figure = Figure((8, 4.2), layout="constrained")
         path = Path(folder, f"{plot.__name__}.png")
         plot(result, ax=figure.add_subplot())
-        try:
+        with writing(path):
             figure.savefig(path, dpi=150)
-        except OSError as error:
-            raise unwritable(path, error) from None

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from optinet.errors import InputError
-from optinet.results.storage import unwritable
+from optinet.results.storage import writing
 
 if TYPE_CHECKING:
     from optinet.results.result import Result
@@ -21,18 +21,17 @@ _Slice = tuple[int, int, str, dict[str, Any]]
 
 def write(result: "Result", path: str | PathLike[str]) -> None:
     file = Path(path)
-    try:
-        with file.open("x", encoding="utf-8") as text:
+    with writing(file):
+        try:
+            text = file.open("x", encoding="utf-8")
+        except FileExistsError:
+            problem = f"{file} exists already and would be overwritten"
+            raise InputError(f"{problem}; name a new file") from None
+        with text:
             text.write('{"displayTimeUnit": "ns", "traceEvents": [')
             for number, event in enumerate(_events(result)):
                 text.write(",\n" * (number > 0) + json.dumps(event, separators=(",", ":")))
             text.write("]}\n")
-    except FileExistsError:
-        raise InputError(
-            f"{file} exists already and would be overwritten; name a new file"
-        ) from None
-    except OSError as error:
-        raise unwritable(file, error) from None
 
 
 def _events(result: "Result") -> Iterator[_Event]:

@@ -40,11 +40,9 @@ class Unwritable(InputError):
 def check_free(folder: str | os.PathLike[str]) -> Path:
     """Refuse a `folder` that a result could not be saved in. Nothing is written."""
     path = Path(folder)
-    try:
+    with writing(path):
         is_taken = path.exists() and (not path.is_dir() or not all(map(_is_draft, path.iterdir())))
         parent = next(above for above in (path, *path.absolute().parents) if above.exists())
-    except OSError as error:
-        raise unwritable(path, error) from None
     if is_taken:
         raise InputError(f"{path} exists already and would be overwritten; name a new folder")
     if not (parent.is_dir() and os.access(parent, os.W_OK)):
@@ -63,19 +61,18 @@ def whole_folder(folder: str | os.PathLike[str]) -> Iterator[Path]:
     new_folders = [above for above in draft.parents if not above.exists()]
     moved: list[Path] = []
     try:
-        draft.mkdir(parents=True)
-        yield draft
-        check_free(path)  # Another process may have saved there in the meantime.
-        moved.extend(file.replace(path / file.name) for file in list(draft.iterdir()))
-    except BaseException as error:
+        with writing(path):
+            draft.mkdir(parents=True)
+            yield draft
+            check_free(path)  # Another process may have saved there in the meantime.
+            moved.extend(file.replace(path / file.name) for file in list(draft.iterdir()))
+    except BaseException:
         shutil.rmtree(draft, ignore_errors=True)
         with suppress(OSError):
             for file in moved:
                 file.unlink()
             for new_folder in new_folders:
                 new_folder.rmdir()
-        if isinstance(error, OSError):
-            raise unwritable(path, error) from None
         raise
     for leftover in filter(_is_draft, path.iterdir()):  # A killed process leaves one too.
         shutil.rmtree(leftover, ignore_errors=True)
@@ -153,11 +150,15 @@ def check_format(version: int, path: Path) -> None:
         )
 
 
-def unwritable(path: Path, error: OSError) -> Unwritable:
-    shown = Path(*(part for part in path.parts if not part.startswith(_DRAFT)))
-    return Unwritable(
-        f"{shown} cannot be written ({error.strerror or error}); fix that, or name another folder"
-    )
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn an `OSError` from the block into one line that names `path`."""
+    try:
+        yield
+    except OSError as error:
+        shown = Path(*(part for part in path.parts if not part.startswith(_DRAFT)))
+        problem = f"{shown} cannot be written ({error.strerror or error})"
+        raise Unwritable(f"{problem}; fix that, or name another folder") from None
 
 
 def _is_draft(path: Path) -> bool:

@@ -35,7 +35,7 @@ class Store:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self._folder = Path(folder).absolute()
         self._runs = self._folder / RUNS
-        with self._naming_faults():
+        with storage.writing(self._folder):
             for table in self._tables():
                 if not self._runs.is_dir():
                     raise InputError(
@@ -44,7 +44,7 @@ class Store:
 
     def create(self, say: Callable[[str], None]) -> None:
         """Make the folder ready. Tables that another version of optinet wrote are kept."""
-        with self._naming_faults():
+        with storage.writing(self._folder):
             self._runs.mkdir(parents=True, exist_ok=True)
             version = self._version_of_tables()
             if version == __version__:
@@ -114,19 +114,12 @@ class Store:
     def _replacing(self, path: Path) -> Iterator[Path]:
         """A file to write, which then takes the place of `path` in one step."""
         draft = self._runs / f"{uuid.uuid4().hex}.tmp"
-        with self._naming_faults():
+        with storage.writing(self._folder):
             try:
                 yield draft
                 draft.replace(path)
             finally:
                 draft.unlink(missing_ok=True)
-
-    @contextmanager
-    def _naming_faults(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise storage.unwritable(self._folder, error) from None
 
 
 def _read(path: Path) -> dict[str, Any] | None:
