@@ -127,9 +127,14 @@ def compare(
     ] = "mean_queue",
 ) -> None:
     """Compare each design of a sweep with a baseline, seed by seed."""
-    from optinet.cli.compare import compare_command
+    from optinet.cli.common import split_setting
+    from optinet.results import display, paired, summary
 
-    raise typer.Exit(compare_command(folder, baseline, field))
+    marks = dict(split_setting("--baseline", setting) for setting in baseline)
+    runs = summary.load_sweep(folder)
+    labels = {key: summary.label_of(text.strip()) for key, text in marks.items()}
+    table = paired.compare(runs, labels, field).drop(columns=list(summary.short_names(runs)))
+    print(table.to_string(index=False, na_rep="", float_format=display.number))
 
 
 @app.command()
@@ -177,9 +182,14 @@ def search(
 @app.command()
 def capacity(file: File = None, settings: Settings = None, as_json: Json = False) -> None:
     """Say how much traffic the fabric can carry, and whether some circuits block others."""
-    from optinet.cli.capacity import capacity_command
+    from optinet.cli import common
+    from optinet.experiment.capacity import capacity
 
-    capacity_command(file, settings or [], as_json)
+    with common.keeping_json_clean(as_json):
+        scenario = common.scenario_from(file, settings or [])
+        with common.naming_plugin_faults(scenario):
+            found = capacity(scenario)
+    common.print_answer(found, as_json)
 
 
 @app.command()

@@ -7,7 +7,7 @@ from scipy import stats
 
 import optinet
 from optinet import InputError, Scenario, compare
-from optinet.cli.compare import compare_command
+from optinet.cli.app import app
 
 SMALL = Scenario(tors=4, duration=1500, warmup=300, reconfiguration_delay=5)
 AMW = {"policy": "amw"}
@@ -38,7 +38,8 @@ def test_the_interval_is_that_of_a_paired_t_test(runs):
 
 def test_the_command_reads_the_folder(runs, folder, capsys):
     pd.testing.assert_frame_equal(compare(optinet.load_sweep(folder), AMW), compare(runs, AMW))
-    assert compare_command(folder, ["policy=ffmw", "frame=20"], "mean_delay_slots") == 0
+    line = ["compare", str(folder), "--baseline=policy=ffmw", "--baseline=frame=20"]
+    assert not app([*line, "--field=mean_delay_slots"], standalone_mode=False)
     assert len(capsys.readouterr().out.splitlines()) == 1 + 4
 
 
