@@ -12,8 +12,8 @@ from optinet.errors import InputError
 from optinet.results import display
 from optinet.results.completion import is_lower_bound
 from optinet.results.summary import failed, key_columns, summarise
-from optinet.scenario.build.setup import NO_EFFECT
 from optinet.scenario.read import parse_value
+from optinet.scenario.taken import NO_EFFECT
 from optinet.sweeps.axes import refuse_repeats
 from optinet.sweeps.grid import run_grid
 from optinet.sweeps.points import expand

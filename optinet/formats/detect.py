@@ -4,7 +4,7 @@ import re
 
 from optinet.formats import sndlib
 from optinet.formats.columns import Columns, field_names, showing_rows
-from optinet.formats.evidence import Candidate, Setting, Strength, choose, named_by_user
+from optinet.formats.evidence import Candidate, Setting, Strength, choose
 from optinet.formats.flow_sizes import distribution_reading
 from optinet.formats.graphs import adjacency, edge_list, graph_readings, language_readings
 from optinet.formats.labels import column_name, is_numbered, names_endpoints
@@ -36,18 +36,16 @@ _KIND_BY_SUFFIX = {
 _FABRIC_WORDS = re.compile(r"topo|fabric|graph|edge|link|circuits")
 
 
-def kind_of_columns(columns: Columns) -> Candidate:
+def kind_of_columns(columns: Columns) -> str:
     """The kind of table that has these columns."""
     cells = field_names(columns)
     names = [column_name(cell) for cell in cells]
     if not names_endpoints(cells):
-        kind = "flow-sizes"
-    elif own_csv.names_time(names):
-        kind = "trace"
-    else:
-        is_matrix = any(name == "rate" or pairs.DEMAND_WORDS.search(name) for name in names)
-        kind = "matrix" if is_matrix else "fabric"
-    return named_by_user(kind, KINDS[kind])
+        return "flow-sizes"
+    if own_csv.names_time(names):
+        return "trace"
+    is_matrix = any(name == "rate" or pairs.DEMAND_WORDS.search(name) for name in names)
+    return "matrix" if is_matrix else "fabric"
 
 
 def detect_kind(table: Table) -> Candidate:

@@ -77,7 +77,7 @@ def inspect_file(
 
 def _detect(path: Path, columns: Columns | None) -> tuple[str, list[str]]:
     if columns is not None:
-        return detect.kind_of_columns(columns).name, []
+        return detect.kind_of_columns(columns), []
     data = read_bytes(path)
     if data.startswith(matrices.NPY_MAGIC):
         return "matrix", []

@@ -53,11 +53,6 @@ def plane_of(emulation: Running, plane: int) -> tuple[LitPlane, str]:
     return emulation.planes[plane], name
 
 
-def planes_of(result: Result) -> int:
-    """How many planes the fabric had. The results of version 1.0 do not say, and had one."""
-    return int(result.scenario["fabric"].get("planes", 1))
-
-
 def log_of(result: Result) -> pd.DataFrame:
     """The log of reconfigurations, with a `plane` column even if there was only one plane."""
     return result.log if "plane" in result.log else result.log.assign(plane=0)

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from optinet.errors import InputError
 from optinet.plots import style, times
-from optinet.plots.arguments import log_of, plane_name, planes_of, require_result
+from optinet.plots.arguments import log_of, plane_name, require_result
 from optinet.plots.times import TimeUnit, Unit
 from optinet.results.display import number
 from optinet.results.result import Result
@@ -33,7 +33,8 @@ def timeline(
     lane of its own, unless `plane` chooses one.
     """
     require_result(result)
-    count = planes_of(result)
+    # The results of version 1.0 do not say how many planes they had, and had one.
+    count = int(result.scenario["fabric"].get("planes", 1))
     names = {p: plane_name(p, count) for p in (range(count) if plane is None else [plane])}
     log = _with_ends(result)
     log = log[log["plane"].isin(list(names))]

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
 
 import simpy
 
@@ -56,7 +57,6 @@ class Forecast:
     def __init__(self, setup: Setup, cycle: Callable[[], float], first: int, end: int | None):
         self._setup, self._cycle, self._end = setup, cycle, end
         self._seconds, self._slots, self._has_warned = [0.0], [first], False
-        self._least_slots: int | None = None
 
     def notice(self, seconds: float, slot: int) -> str:
         """Take a reading. Returns a warning, at most once, that the run will take long."""
@@ -91,7 +91,6 @@ class Forecast:
         if self._end is not None:
             return self._end, ""
         if setup.finite:
-            self._least_slots = self._least_slots or _least_slots(setup)
             return self._least_slots, "It may take far longer, as it lasts until its work is done."
         if (background := setup.background) and background.is_series:
             return min(background.matrix_period * len(background.matrices), cap), ""
@@ -100,11 +99,11 @@ class Forecast:
             f"max_duration would stop it in {_span((cap - slot) / pace)}."
         )
 
-
-def _least_slots(setup: Setup) -> int:
-    """Finite traffic lasts until its last flow starts, and its busiest port has sent all."""
-    ends = (source.end for source in setup.finite.values() if isinstance(source, TraceTraffic))
-    return max([int(port_rate(setup.finite_packets().astype(float))), *ends])
+    @cached_property
+    def _least_slots(self) -> int:
+        """Finite traffic lasts until its last flow starts, and its busiest port has sent all."""
+        ends = (each.end for each in self._setup.finite.values() if isinstance(each, TraceTraffic))
+        return max([int(port_rate(self._setup.finite_packets().astype(float))), *ends])
 
 
 def _span(seconds: float) -> str:

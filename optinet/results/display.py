@@ -21,7 +21,9 @@ def result_rows(record: Mapping[str, Any]) -> Rows:
     """The main numbers of a result, with each time both in slots and in µs."""
 
     def time(slots: float | None) -> str:
-        return "none" if slots is None else in_both_units(slots, record["slot_us"])
+        if slots is None:
+            return "none"
+        return f"{number(slots)} slots = {number(slots * record['slot_us'])} µs"
 
     interval = record["mean_queue_ci95"]
     # Queues that grow without bound have no mean to put an interval around.
@@ -67,10 +69,6 @@ def _flow_rows(record: Mapping[str, Any], time: Callable[[float | None], str]) -
             text = time(value) if name.endswith("_slots") else number(record[name])
             rows.append((label, f"at least {text}" if is_lower_bound(record, name) else text))
     return rows
-
-
-def in_both_units(slots: float, slot_us: float) -> str:
-    return f"{number(slots)} slots = {number(slots * slot_us)} µs"
 
 
 def number(value: float) -> str:

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from optinet.errors import InputError
-from optinet.scenario.build.setup import NO_EFFECT
 from optinet.scenario.check import Scenario
+from optinet.scenario.taken import NO_EFFECT
 
 FIRST_VERSION = "1.0.0"
 
