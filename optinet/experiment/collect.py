@@ -17,8 +17,9 @@ from optinet.experiment.finite import FiniteTraffic
 from optinet.experiment.judge import Judgement
 from optinet.results import completion
 from optinet.results.result import Result
-from optinet.scenario.build.setup import NO_EFFECT, Setup
+from optinet.scenario.build.setup import Setup
 from optinet.scenario.keys import Keys
+from optinet.scenario.taken import NO_EFFECT
 
 
 def collect(

@@ -24,7 +24,6 @@ from optinet.scenario.build.failures import failure_events
 from optinet.scenario.build.incast import incast
 from optinet.scenario.build.inputs import Inputs
 from optinet.scenario.check import Scenario, require_scenario
-from optinet.scenario.taken import NO_EFFECT as NO_EFFECT
 from optinet.scenario.taken import TakenKeys, notes_on
 from optinet.scenario.times import Times
 from optinet.topology.base import Load, Topology
