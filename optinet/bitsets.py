@@ -28,6 +28,12 @@ def clear(members: BitSet) -> None:
 
 
 @inlined
+def copy_into(members: BitSet, source: BitSet) -> None:
+    for word in range(len(members)):
+        members[word] = source[word]
+
+
+@inlined
 def contains(members: BitSet, tor: int) -> bool:
     return bool(members[np.uint64(tor >> 6)] >> (tor & 63) & 1)
 

@@ -53,3 +53,24 @@ def test_large_solves_weigh_what_scipy_finds_and_ignore_their_history(spread, de
         assert weight(weights, schedule) == pytest.approx(best, rel=1e-11)
         assert schedule.tolist() == Assignment(allowed).solve(weights).tolist()
         assert warm.bound(weights) == pytest.approx(best, rel=1e-9, abs=70)
+
+
+@pytest.mark.parametrize("mean", [0.003, 0.2, 25])
+def test_hundreds_of_tors_with_many_ties_get_the_first_of_the_heaviest(mean):
+    rng, tors = np.random.default_rng(1), 400
+    warm = Assignment(np.ones((tors, tors), dtype=bool))
+    for _ in range(3):
+        weights = rng.poisson(mean, (tors, tors))
+        schedule = warm.solve(weights)
+        assert sorted(schedule) == list(range(tors))
+        for row in range(0, tors, 40):
+            # With the earlier rows fixed, a bonus makes SciPy give this row its lowest column.
+            columns = np.sort(schedule[row:])
+            rest = weights[row:, columns] * tors
+            rest[0] -= np.arange(len(columns))
+            rows, chosen = linear_sum_assignment(rest, maximize=True)
+            assert columns[chosen[0]] == schedule[row]
+            assert (
+                weights[rows + row, columns[chosen]].sum()
+                == weights[rows + row, schedule[row:]].sum()
+            )

@@ -6,16 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from optinet.bitsets import NO_MEMBER, BitSet, discard, empty_sets, fill, lowest_in_both
+from optinet.bitsets import contains, discard, fill
 from optinet.compiler import by_reference
 from optinet.jit import hot_kernel, inlined, kernel, specialised
 from optinet.topology.arrays import Integers
 from optinet.topology.schedule import IDLE, INT64, Schedule, Weights, as_matrix, as_weights
 from optinet.topology.solvers.duality import row_and_column_bound
-from optinet.topology.solvers.tight_pairs import find_tight_pairs, make_lexicographic
+from optinet.topology.solvers.tight_pairs import (
+    TightPairs,
+    find_tight_pairs,
+    make_lexicographic,
+    reach_free_column,
+    take_free_column,
+)
 
 _SHORT_QUEUE = 16  # Smaller weights change so much between solves that old prices mislead.
-_GREEDY, _CONTESTED, _THE_REST = range(3)
+_MANY_ROWS = 24  # A pass over all the pairs is quicker than a path for each of so many rows.
 
 
 @by_reference
@@ -30,19 +36,14 @@ class Workspace(NamedTuple):
     prices: Integers
     surplus: Integers
     search: Integers
-    owner: Schedule
-    """The row that each column is matched to."""
-    visited: Schedule
-    tight: BitSet
-    sets: BitSet
+    tight: TightPairs
 
     @classmethod
     def of(cls, allowed: NDArray[np.bool_], word: type[np.integer[Any]]) -> "Workspace":
         tors = len(allowed)
         profits, search = np.empty((tors, tors), dtype=word), np.empty((4, tors), dtype=word)
-        duals, rows = np.zeros((2, tors), dtype=word), np.empty((2, tors), dtype=np.int64)
-        sets = empty_sets(tors, tors), empty_sets(4, tors)
-        return cls(allowed, profits, duals[0], duals[1], search, rows[0], rows[1], *sets)
+        prices, surplus = np.zeros((2, tors), dtype=word)
+        return cls(allowed, profits, prices, surplus, search, TightPairs.of(tors))
 
 
 class Assignment:
@@ -198,7 +199,7 @@ def solve_into(work: Workspace, weights: Integers, schedule: Schedule) -> bool:
 
     Returns False if a weight is negative, or too big for the words of `work.profits`.
     """
-    profits, prices, surplus, owner = work.profits, work.prices, work.surplus, work.owner
+    profits, prices, surplus = work.profits, work.prices, work.surplus
     bits = _fill_profits(weights, work.allowed, profits)
     if not 0 <= bits <= _largest_weight(profits):
         return False
@@ -206,10 +207,10 @@ def solve_into(work: Workspace, weights: Integers, schedule: Schedule) -> bool:
         for column in range(len(prices)):
             prices[column] = 0
     _reprice(profits, prices, surplus, work.search[0])
-    find_tight_pairs(profits, surplus, prices, work.tight)
-    _match_all_rows(work, schedule)
-    find_tight_pairs(profits, surplus, prices, work.tight)
-    make_lexicographic(work.tight, schedule, owner, work.visited, work.sets)
+    _match_tight_pairs(work, schedule)
+    if _match_the_rest(work, schedule):
+        find_tight_pairs(profits, surplus, prices, work.tight.columns)
+    make_lexicographic(work.tight, schedule)
     cheapest = prices[0]
     for column in range(len(prices)):
         cheapest = min(cheapest, prices[column])
@@ -242,25 +243,62 @@ def _reprice(profits: Integers, prices: Integers, surplus: Integers, lowest: Int
 
 
 @inlined
-def _match_all_rows(work: Workspace, matching: Schedule) -> None:
-    """Most rows find a free column that is tight, which no augmenting path changes, and take it.
+def _match_tight_pairs(work: Workspace, matching: Schedule) -> None:
+    """Kuhn's Hungarian method, for as long as each change of the prices matches many rows.
 
-    The rows with nothing to gain go last, or they would stand in the way of the others.
+    The rows with nothing to gain are left out, or they would stand in the way of the others.
     """
-    free, owner = work.sets[0], work.owner
-    fill(free)
+    tight, surplus, left = work.tight, work.surplus, len(matching) + _MANY_ROWS
+    fill(tight.goals)
     for row in range(len(matching)):
-        matching[row] = owner[row] = IDLE
-    for turn in range(_THE_REST + 1):
+        matching[row] = tight.owner[row] = IDLE
+    while True:
+        find_tight_pairs(work.profits, surplus, work.prices, tight.columns)
+        fill(tight.groups[0])
+        left, left_before = 0, left
         for row in range(len(matching)):
-            if matching[row] == IDLE and (turn == _THE_REST or work.surplus[row] > 1):
-                column = lowest_in_both(work.tight[row], free, 0)
-                if column != NO_MEMBER:
-                    matching[row], owner[column] = column, row
-                    discard(free, column)
-                elif turn != _GREEDY:
-                    duals = work.surplus, work.prices
-                    discard(free, _augment(row, work.profits, *duals, matching, owner, work.search))
+            if matching[row] == IDLE and surplus[row] > 1:
+                take_free_column(tight, matching, row)
+        for row in range(len(matching)):
+            if matching[row] == IDLE and surplus[row] > 1:
+                left += not reach_free_column(tight, matching, row)
+        if min(left, left_before - left) < _MANY_ROWS:
+            return
+        _raise_prices(work, matching)
+
+
+@inlined
+def _raise_prices(work: Workspace, matching: Schedule) -> None:
+    """Make the columns that too many rows want dearer, until one of those rows likes another."""
+    profits, prices, surplus, others = work.profits, work.prices, work.surplus, work.tight.groups[0]
+    tors, word, (_, top) = len(profits), profits.dtype.type, _key_layout(profits)
+    asked, is_crowded, step = work.search[0], work.search[1], word(top)
+    for column in range(tors):
+        asked[column] = prices[column] if contains(others, column) else top
+    for row, held in enumerate(matching):
+        is_crowded[row] = surplus[row] > 1 if held == IDLE else not contains(others, held)
+        if is_crowded[row]:
+            best = word(-top)
+            for column in range(tors):
+                best = max(best, word(profits[row, column] - asked[column]))
+            step = min(step, word(surplus[row] - best))
+    for tor in range(tors):
+        surplus[tor] -= step * is_crowded[tor]
+        prices[tor] += step * (not contains(others, tor))
+
+
+@inlined
+def _match_the_rest(work: Workspace, matching: Schedule) -> bool:
+    """Returns whether prices may have changed. A free column that was tight stays so."""
+    tight, duals, has_augmented = work.tight, (work.surplus, work.prices), False
+    for is_last_turn in (False, True):
+        for row in range(len(matching)):
+            is_due = matching[row] == IDLE and (is_last_turn or work.surplus[row] > 1)
+            if is_due and not take_free_column(tight, matching, row):
+                column = _augment(row, work.profits, *duals, matching, tight.owner, work.search)
+                discard(tight.goals, column)
+                has_augmented = True
+    return has_augmented
 
 
 @inlined
