@@ -86,14 +86,7 @@ class Recorder:
 
     def checkpoint(self) -> Checkpoint:
         voqs = self._voqs
-        per_voq = {name: voqs.per_voq(name) for name in ("delay_slots", "departed", "dropped")}
-        return Checkpoint(
-            self._read(),
-            voqs.queue_slots(),
-            delay_counts=voqs.delay_counts(),
-            extra_hops=voqs.extra_hops(),
-            **per_voq,
-        )
+        return Checkpoint(self._read(), *voqs.sums(), voqs.delay_counts(), voqs.extra_hops())
 
     def _next_checkpoint(self) -> int:
         last = max(self.checkpoints)

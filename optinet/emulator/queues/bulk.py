@@ -139,20 +139,20 @@ def _send_singles(state: State, queue: int, last: int, slot: int, stop: int, unt
     """
     pool, totals, counters = state.pool, state.totals[0], state.counters[queue]
     head, tail, due = counters.head, state.tails[queue], slot + totals.propagation
-    link = head | (CHUNK - 1)
+    link, tally, bins = head | (CHUNK - 1), state.delay_tally, state.delays
     most = min((tail if tail | (CHUNK - 1) == link else link) - head, stop - slot)
     sent, delays, longest = 0, 0, due + most - pool[head]
     if pool[head + most - 1] <= min(slot - 1, last) and longest < 1 << EXACT_BITS:
         for turn in range(most):  # The usual case needs no test for each packet.
             delay = due + turn - pool[np.uint64(head + turn)]
-            count_in_bin(state, delay)
+            count_in_bin(tally, bins, delay)
             delays += delay
         sent = most
     while sent < most:
         came = pool[np.uint64(head + sent)]
         if came > min(slot + sent - 1, last):
             break
-        count_in_bin(state, bin_of(due + sent - came))
+        count_in_bin(tally, bins, bin_of(due + sent - came))
         sent, delays = sent + 1, delays + due + sent - came
     counters.head = pop(pool, totals, head, sent)
     _count_singles(totals, counters, sent, delays, longest)

@@ -5,10 +5,12 @@ packet that leaves takes back its share, and one that comes adds its own.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optinet.emulator.queues.histogram import bin_of, mark_ramp
 from optinet.emulator.queues.state import NEVER, State
 from optinet.jit import inlined
+from optinet.traffic.block import Integers
 
 
 @inlined
@@ -44,7 +46,7 @@ def count_departures(state: State, origin: int, delay: int, packets: int) -> Non
     totals, counters = state.totals[0], state.counters[origin]
     totals.longest_delay = max(totals.longest_delay, delay + packets)
     if packets == 1:
-        count_in_bin(state, bin_of(delay))
+        count_in_bin(state.delay_tally, state.delays, bin_of(delay))
     else:
         mark_ramp(state.delays, delay, 1)
         mark_ramp(state.delays, delay + packets, -1)
@@ -54,11 +56,11 @@ def count_departures(state: State, origin: int, delay: int, packets: int) -> Non
 
 
 @inlined
-def count_in_bin(state: State, number: int) -> None:
+def count_in_bin(tally: NDArray[np.uint8], delays: Integers, number: int) -> None:
     delay_bin = np.uint64(number)
-    state.delay_tally[delay_bin] += 1
-    if state.delay_tally[delay_bin] == 0:
-        state.delays[0, delay_bin] += 256
+    tally[delay_bin] += 1
+    if tally[delay_bin] == 0:
+        delays[0, delay_bin] += 256
 
 
 @inlined

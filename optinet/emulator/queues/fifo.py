@@ -78,6 +78,7 @@ def _new_chunk(pool: Words, totals: Any) -> int:
     if link == NONE:  # Then the chunks in use are the first ones of the pool.
         return int(totals.chunks_used - 1) * CHUNK
     totals.free_chunk = pool[link]
+    prefetch(pool, totals.free_chunk)
     return link - (CHUNK - 1)
 
 

@@ -1,7 +1,5 @@
 """The queue kernel: steps 4 and 5 of the slot, for any number of slots at a time."""
 
-from typing import Any
-
 import numpy as np
 
 from optinet.bitsets import add
@@ -18,13 +16,12 @@ from optinet.emulator.queues.state import (
     Positions,
     Records,
     State,
-    Words,
 )
 from optinet.jit import as_int, hot_kernel, inlined, prefetch, subroutine
 from optinet.topology.schedule import IDLE, Schedule
 from optinet.traffic.block import Integers
 
-_FETCH_AHEAD = 128
+_FETCH_AHEAD = 32
 
 
 @hot_kernel
@@ -162,28 +159,25 @@ def admit_packets(
     state: State, flows: Flows | None, packets: Packets, start: int, stop: int, until: int
 ) -> None:
     """The single packets of the slots from `start` to `stop` − 1 arrive."""
-    totals, voqs, offsets = state.totals[0], packets.voqs, packets.offsets
+    totals, slot = state.totals[0], start
     first, last = first_arrival(packets, start), first_arrival(packets, stop)
-    row = start - packets.start
     totals.arrived += last - first
     while first < last:
-        full = _count_while_room(state.lengths, totals.limit, voqs, first, last)
-        totals.words += full - first
-        while first < full:
-            slot, end = packets.start + row, min(offsets[row + 1], full)
-            _push_all(state.tails, state.pool, totals, voqs, first, end, slot)
-            totals.queue_slots += float(end - first) * (until - slot - 1)
-            first, row = end, row + (end < full)
-        if first < last:
-            while offsets[row + 1] <= first:
-                row += 1
-            queue, slot = as_int(voqs[first]), packets.start + row
-            serve(state, flows, queue, slot + 1, until)  # That may make room.
-            if state.lengths[queue] >= totals.limit:
-                totals.dropped += 1
-                state.counters[queue].dropped += 1
-                journal_change(state, queue, OTHER, slot, 1, -1)
-                first += 1
+        end = packets.offsets[slot - packets.start + 1]
+        pushed = _push_while_room(state, packets.voqs, first, end, slot)
+        totals.words += pushed
+        totals.queue_slots += float(pushed) * (until - slot - 1)
+        first += pushed
+        if first == end:
+            slot += 1
+            continue
+        queue = as_int(packets.voqs[first])
+        serve(state, flows, queue, slot + 1, until)  # That may make room.
+        if state.lengths[queue] >= totals.limit:
+            totals.dropped += 1
+            state.counters[queue].dropped += 1
+            journal_change(state, queue, OTHER, slot, 1, -1)
+            first += 1
 
 
 @subroutine
@@ -214,21 +208,17 @@ def admit_from_flow(
 
 
 @inlined
-def _count_while_room(lengths: Integers, limit: int, voqs: Positions, first: int, last: int) -> int:
-    """Returns the first arrival whose VOQ looks full. A pass of its own is kinder to the cache."""
-    for index in range(np.uint64(first), np.uint64(last)):
-        voq = voqs[index]
+def _push_while_room(state: State, voqs: Positions, first: int, end: int, slot: int) -> int:
+    """It stops at an arrival whose VOQ looks full, and returns how many came before that."""
+    lengths, tails, pool, totals = state.lengths, state.tails, state.pool, state.totals[0]
+    ahead, limit = np.uint64(min(_FETCH_AHEAD, (len(voqs) - end) // 2)), totals.limit
+    for index in range(np.uint64(first), np.uint64(end)):
+        voq, soon, later = voqs[index], voqs[index + ahead], voqs[index + ahead + ahead]
+        prefetch(lengths, later)
+        prefetch(tails, later)
+        prefetch(pool, tails[soon])
         if lengths[voq] >= limit:
-            return as_int(index)
+            return as_int(index) - first
         lengths[voq] += 1
-    return last
-
-
-@inlined
-def _push_all(
-    tails: Positions, pool: Words, totals: Any, voqs: Positions, first: int, last: int, slot: int
-) -> None:
-    ahead = np.uint64(min(_FETCH_AHEAD, len(voqs) - last))
-    for index in range(np.uint64(first), np.uint64(last)):
-        prefetch(pool, tails[voqs[index + ahead]])
-        push(tails, pool, totals, voqs[index], slot)
+        push(tails, pool, totals, voq, slot)
+    return end - first

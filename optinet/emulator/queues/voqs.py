@@ -226,7 +226,7 @@ class Voqs:
 
     def per_voq(self, name: str) -> NDArray[Any]:
         """A copy of one counter of each VOQ. A packet counts for the VOQ that it started in."""
-        return self._by_voq(self.state.counters[name])
+        return self._by_voq(self.state.counters[name].copy())
 
     def extra_hops(self) -> int:
         """The hops of all departed packets, other than their first."""
@@ -234,16 +234,16 @@ class Voqs:
             int(self._require_flows().queues["extra_hops"].sum()) if self.service.has_transit else 0
         )
 
-    def queue_slots(self) -> NDArray[np.float64]:
-        """Σ L(t) of each VOQ: a packet counts once for each slot that it spent in a queue."""
-        counters = self.state.counters
-        queue_slots = counters["delay_slots"].copy()
-        waiting.add_time_of_singles(self.state, queue_slots, counters["head"].copy())
-        if (flows := self.flow_state) is not None:
-            waiting.add_time_of_others(self.state, flows, self.options, queue_slots)
+    def sums(self) -> waiting.QueueSums:
+        """New arrays of the totals of each VOQ."""
+        flows, kinds = self.flow_state, (np.float64, np.float64, np.int64, np.int64)
+        sums = waiting.QueueSums._make(np.zeros(len(self.state.lengths), kind) for kind in kinds)
+        waiting.sum_up(self.state, sums)
+        if flows is not None:
+            waiting.add_time_of_others(self.state, flows, self.options, sums.queue_slots)
         if flows is not None and (propagation := float(self.service.propagation)):
-            queue_slots -= propagation * (counters["departed"] + flows.queues["extra_hops"])
-        return self._by_voq(queue_slots)
+            sums.queue_slots[:] -= propagation * (sums.departed + flows.queues["extra_hops"])
+        return waiting.QueueSums._make(map(self._by_voq, sums))
 
     def delay_counts(self) -> Integers:
         """The departed packets in each bin of the delay histogram, up to the last one in use."""
@@ -305,7 +305,7 @@ class Voqs:
 
     def _by_voq(self, by_queue: NDArray[Any]) -> NDArray[Any]:
         reported, short = by_queue[: self.lengths.size], by_queue[self.lengths.size :]
-        return reported + short if len(short) else reported.copy()
+        return reported + short if len(short) else reported
 
 
 def delivered(flows: Records) -> Integers:

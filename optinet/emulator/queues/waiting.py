@@ -1,5 +1,7 @@
 """What waits in the queues: for how long it has waited, and which flows it belongs to."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -26,35 +28,43 @@ from optinet.traffic.block import NO_COFLOW, Integers
 
 Sums = NDArray[np.float64]
 
-_SIDE_BY_SIDE = 32
+_FETCH_AHEAD = 12
+
+
+class QueueSums(NamedTuple):
+    """Totals for each queue. A packet counts for the queue that it started in."""
+
+    queue_slots: Sums
+    """Σ L(t): a packet counts once for each slot that it spent in a queue."""
+    delay_slots: Sums
+    departed: Integers
+    dropped: Integers
 
 
 @hot_kernel
-def add_time_of_singles(state: State, queue_slots: Sums, positions: Integers) -> None:
-    """Add to each queue's entry the slots that its single packets have counted toward L so far.
-
-    `positions` start at the heads of the queues, and are used up. Some queues take turns to add a
-    chunk each, so that memory has time to bring the next.
-    """
-    pool, last_slot = state.pool, state.totals[0].now - 1
-    for first in range(0, len(positions), _SIDE_BY_SIDE):
-        queues, is_busy = range(first, min(first + _SIDE_BY_SIDE, len(positions))), True
-        for queue in queues:
-            if positions[queue] != state.tails[queue]:
-                fetch_chunk(pool, positions[queue])
-        while is_busy:
-            is_busy = False
-            for queue in queues:
-                start, tail, arrivals = positions[queue], np.int64(state.tails[queue]), 0
-                link = start | (CHUNK - 1)
-                end = tail if tail | (CHUNK - 1) == link else link
-                for position in range(np.uint64(start), np.uint64(end)):
-                    arrivals += pool[position]
-                queue_slots[queue] += (end - start) * last_slot - arrivals
-                positions[queue] = pool[link] if end == link else end
-                if end == link:
-                    is_busy = True
-                    fetch_chunk(pool, positions[queue])
+def sum_up(state: State, sums: QueueSums) -> None:
+    """Fill `sums`, which start at 0. Of the packets that still wait, it counts the single ones."""
+    pool, tails, last_slot = state.pool, state.tails, state.totals[0].now - 1
+    for queue, counters in enumerate(state.counters):
+        later = min(queue + _FETCH_AHEAD, len(tails) - 1)
+        if state.counters[later].head != tails[later]:
+            fetch_chunk(pool, state.counters[later].head)
+        start, tail, waited = counters.head, as_int(tails[queue]), 0.0
+        while start != tail:
+            first, link, arrivals = start & -CHUNK, start | (CHUNK - 1), 0
+            end = tail if first <= tail <= link else link
+            low, high = np.int32(start - first), np.int32(end - first)
+            for word in range(CHUNK):  # A fixed length is vectorised, and never mispredicted.
+                is_waiting = (low <= np.int32(word)) & (np.int32(word) < high)
+                arrivals += pool[np.uint64(first + word)] * is_waiting
+            waited += (end - start) * last_slot - arrivals
+            start = as_int(pool[link]) if end == link else end
+        if waited or counters.departed:  # Memory that is never written costs nothing.
+            sums.queue_slots[queue] = counters.delay_slots + waited
+        if counters.departed:
+            sums.delay_slots[queue], sums.departed[queue] = counters.delay_slots, counters.departed
+        if counters.dropped:
+            sums.dropped[queue] = counters.dropped
 
 
 @hot_kernel
