@@ -74,3 +74,13 @@ def test_hundreds_of_tors_with_many_ties_get_the_first_of_the_heaviest(mean):
                 weights[rows + row, columns[chosen]].sum()
                 == weights[rows + row, schedule[row:]].sum()
             )
+
+
+@pytest.mark.parametrize(("spread", "word"), [(9, np.int32), (1400, np.int64)])
+def test_long_queues_need_wide_words_only_if_they_differ_much(spread, word):
+    rng, warm = np.random.default_rng(1), Assignment(np.ones((60, 60), dtype=bool))
+    for _ in range(5):
+        weights = 2 * 10**6 - np.outer(*rng.integers(spread, size=(2, 60)))
+        best = weights[linear_sum_assignment(weights, maximize=True)].sum()
+        assert weight(weights, warm.solve(weights)) == best
+    assert warm.workspace.profits.dtype == word

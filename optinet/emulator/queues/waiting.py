@@ -28,8 +28,6 @@ from optinet.traffic.block import NO_COFLOW, Integers
 
 Sums = NDArray[np.float64]
 
-_FETCH_AHEAD = 12
-
 
 class QueueSums(NamedTuple):
     """Totals for each queue. A packet counts for the queue that it started in."""
@@ -42,29 +40,46 @@ class QueueSums(NamedTuple):
 
 
 @hot_kernel
-def sum_up(state: State, sums: QueueSums) -> None:
-    """Fill `sums`, which start at 0. Of the packets that still wait, it counts the single ones."""
-    pool, tails, last_slot = state.pool, state.tails, state.totals[0].now - 1
-    for queue, counters in enumerate(state.counters):
-        later = min(queue + _FETCH_AHEAD, len(tails) - 1)
-        if state.counters[later].head != tails[later]:
-            fetch_chunk(pool, state.counters[later].head)
-        start, tail, waited = counters.head, as_int(tails[queue]), 0.0
-        while start != tail:
-            first, link, arrivals = start & -CHUNK, start | (CHUNK - 1), 0
-            end = tail if first <= tail <= link else link
-            low, high = np.int32(start - first), np.int32(end - first)
-            for word in range(CHUNK):  # A fixed length is vectorised, and never mispredicted.
-                is_waiting = (low <= np.int32(word)) & (np.int32(word) < high)
-                arrivals += pool[np.uint64(first + word)] * is_waiting
-            waited += (end - start) * last_slot - arrivals
-            start = as_int(pool[link]) if end == link else end
-        if waited or counters.departed:  # Memory that is never written costs nothing.
-            sums.queue_slots[queue] = counters.delay_slots + waited
-        if counters.departed:
-            sums.delay_slots[queue], sums.departed[queue] = counters.delay_slots, counters.departed
-        if counters.dropped:
-            sums.dropped[queue] = counters.dropped
+def sum_up(state: State, sums: QueueSums, positions: Integers) -> None:
+    """Fill `sums`, which start at 0. Of the packets that still wait, it counts the single ones.
+
+    As many queues as there are `positions` take turns to add a chunk each, so that memory has time
+    to bring the next.
+    """
+    for first in range(0, len(state.tails), len(positions)):
+        tails, is_busy = state.tails[first : first + len(positions)], False
+        for turn, tail in enumerate(tails):
+            queue, counters = first + turn, state.counters[first + turn]
+            if counters.departed:  # Memory that is never written is free.
+                sums.queue_slots[queue] = sums.delay_slots[queue] = counters.delay_slots
+                sums.departed[queue] = counters.departed
+            if counters.dropped:
+                sums.dropped[queue] = counters.dropped
+            positions[turn] = counters.head
+            if counters.head != tail:
+                is_busy = True
+                fetch_chunk(state.pool, counters.head)
+        while is_busy:
+            is_busy = False
+            for turn, tail in enumerate(tails):
+                if positions[turn] != tail:
+                    waited, positions[turn] = _time_in_chunk(state, positions[turn], as_int(tail))
+                    sums.queue_slots[first + turn] += waited
+                    is_busy |= positions[turn] != tail
+
+
+@inlined
+def _time_in_chunk(state: State, start: int, tail: int) -> tuple[int, int]:
+    """How long the packets from `start` to its chunk's end have waited, and where the next is."""
+    pool, first, link = state.pool, start & -CHUNK, start | (CHUNK - 1)
+    end, after = (tail, tail) if first <= tail <= link else (link, as_int(pool[link]))
+    if after != tail:
+        fetch_chunk(pool, after)
+    low, high, arrivals = np.int32(start - first), np.int32(end - first), 0
+    for word in range(CHUNK):  # A fixed length is vectorised, and never mispredicted.
+        is_waiting = (low <= np.int32(word)) & (np.int32(word) < high)
+        arrivals += pool[np.uint64(first + word)] * is_waiting
+    return (end - start) * (state.totals[0].now - 1) - arrivals, after
 
 
 @hot_kernel

@@ -25,8 +25,9 @@ from optinet.topology.schedule import IDLE, Schedule, weight_or_nan
 from optinet.topology.solvers.assignment import Workspace, dual_bound, solve_into
 from optinet.traffic.block import Integers
 
-# With more ToRs, or when no order has come in so many blocks of arrivals, a lookahead is quicker.
-_MOST_TORS, _BLOCKS_IN_VAIN = 200, 2
+# The lookaheads are quicker with more ToRs, with more slots for each packet, when no order has come
+# in so many blocks of arrivals, and when Δr is shorter than the time between samples.
+_MOST_TORS, _MOST_SLOTS_A_PACKET, _BLOCKS_IN_VAIN = 128, 1024, 2
 
 
 @by_reference
@@ -49,7 +50,10 @@ class _Planes(NamedTuple):
 
 
 class DryRun:
-    """It begins with each order, and sets every scheduler's `needs_from`."""
+    """It begins anew with each order, and sets every scheduler's `needs_from`.
+
+    It applies to single packets on a crossbar, when each order's darkness is known in advance.
+    """
 
     def __init__(self, network: Network, history: History) -> None:
         self._voqs, self._timing, self._history = network.voqs, network.timing, history
@@ -62,10 +66,9 @@ class DryRun:
         timing, voqs, schedules = self._timing, self._voqs, self._controller.last_orders
         rules = [amw_hysteresis(scheduler.policy) for scheduler in self._controller.schedulers]
         (planes, tors), self._planes = schedules.shape, None
-        is_plain_crossbar = type(self._topology) is Crossbar and voqs.service.is_plain
-        if timing.partial_reconfiguration or timing.reconfiguration_jitter:
-            return
-        if planes > 1 and tors <= _MOST_TORS and all(rules) and is_plain_crossbar:
+        is_plain = type(self._topology) is Crossbar and voqs.service.is_plain
+        is_plain &= not (timing.partial_reconfiguration or timing.reconfiguration_jitter)
+        if is_plain and all(rules) and planes > 1 and tors <= _MOST_TORS:
             self._planes = _Planes(
                 period=timing.monitor_period,
                 queue_limit=int(voqs.totals["limit"]),
@@ -82,36 +85,44 @@ class DryRun:
 
     def note_order(self) -> bool:
         """Returns whether it has answered. If not, the lookaheads must hear of the order."""
-        for scheduler in self._controller.schedulers if self._has_answered else ():
-            scheduler.needs_from = 0
+        if self._has_answered:  # No lookahead knows that those answers end with any order.
+            for scheduler in self._controller.schedulers:
+                scheduler.needs_from = 0
         self._blocks_left = _BLOCKS_IN_VAIN
         self._has_answered = self._answer(self._monitor.newest)
         return self._has_answered
 
     def first_needed(self, slot: int) -> int | None:
         """The first slot, from `slot` on, whose report may matter. None if it cannot tell."""
-        if not self._blocks_left:
-            return None
-        needed = min(scheduler.needs_from for scheduler in self._controller.schedulers)
-        if needed > slot or slot == self._due:
-            return max(needed, slot)
-        return self.first_needed(slot) if self._answer(slot) else None
+        while self._blocks_left:
+            needed = min(scheduler.needs_from for scheduler in self._controller.schedulers)
+            if needed > slot or slot == self._due:
+                return max(needed, slot)
+            self._answer(slot)
+        return None
 
     def _answer(self, slot: int) -> bool:
-        voqs, planes, blocks = self._voqs, self._planes, self._history.recent_packets
-        self._blocks_left, blocks_left = 0, self._blocks_left
-        if planes is None or voqs.flow_count or self._monitor.newest_rows is not None:
-            return False
-        packets = next((block for block in blocks if block.start <= slot < block.stop), None)
-        if packets is None or (circuits := self._circuits(slot)) is None:
+        voqs, planes = self._voqs, self._planes
+        if not (planes and (packets := self._packets(slot)) and (circuits := self._circuits(slot))):
+            self._blocks_left = 0
             return False
         planes.lengths[:] = self._history.peek(slot)
-        last = min(packets.stop, *voqs.known_until)
-        self._due = _play(planes, *circuits, packets, slot, last)
-        self._blocks_left = blocks_left - (self._due == NEVER)
+        self._due = _play(planes, *circuits, packets, slot, min(packets.stop, *voqs.known_until))
+        self._blocks_left -= self._due == NEVER
         for plane, needed in enumerate(planes.needs_from.tolist()):
             self._controller.schedulers[plane].needs_from = needed
         return True
+
+    def _packets(self, slot: int) -> Packets | None:
+        """The block of arrivals that holds `slot`, if a dry run is possible and worthwhile."""
+        timing, blocks = self._timing, self._history.recent_packets
+        if self._voqs.flow_count or self._monitor.newest_rows is not None:
+            return None
+        for block in blocks if timing.reconfiguration_delay >= timing.monitor_period else ():
+            is_busy = len(block.offsets) <= _MOST_SLOTS_A_PACKET * len(block.voqs)
+            if is_busy and block.start <= slot < block.stop:
+                return block
+        return None
 
     def _circuits(self, slot: int) -> tuple[Schedule, Integers] | None:
         """The schedules that may be lit from `slot` on, and when each lights up and goes dark."""

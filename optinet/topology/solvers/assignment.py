@@ -21,6 +21,7 @@ from optinet.topology.solvers.tight_pairs import (
 )
 
 _SHORT_QUEUE = 16  # Smaller weights change so much between solves that old prices mislead.
+_NARROW_PROFIT = 2**27  # An int32 then holds any sum of prices and profits that is needed.
 _MANY_ROWS = 24  # A pass over all the pairs is quicker than a path for each of so many rows.
 
 
@@ -197,19 +198,22 @@ def _fill_profits(weights: Integers, allowed: NDArray[np.bool_], profits: Intege
 def solve_into(work: Workspace, weights: Integers, schedule: Schedule) -> bool:
     """Find the heaviest schedule by shortest augmenting paths, starting from the last prices.
 
-    Returns False if a weight is negative, or too big for the words of `work.profits`.
+    Returns False if a weight is negative, or too big for the words of `work.profits`. Most paths
+    are far shorter than a profit, so narrow words are tried for as long as the profits fit.
     """
     profits, prices, surplus = work.profits, work.prices, work.surplus
     bits = _fill_profits(weights, work.allowed, profits)
-    if not 0 <= bits <= _largest_weight(profits):
+    is_narrow = profits.itemsize == 4
+    largest = _NARROW_PROFIT // (len(prices) + 1) if is_narrow else _largest_weight(profits)
+    if not 0 <= bits <= largest:
         return False
     if bits < _SHORT_QUEUE:
         for column in range(len(prices)):
             prices[column] = 0
     _reprice(profits, prices, surplus, work.search[0])
     _match_tight_pairs(work, schedule)
-    if _match_the_rest(work, schedule):
-        find_tight_pairs(profits, surplus, prices, work.tight.columns)
+    if not _match_the_rest(work, schedule):
+        return False
     make_lexicographic(work.tight, schedule)
     cheapest = prices[0]
     for column in range(len(prices)):
@@ -289,16 +293,20 @@ def _raise_prices(work: Workspace, matching: Schedule) -> None:
 
 @inlined
 def _match_the_rest(work: Workspace, matching: Schedule) -> bool:
-    """Returns whether prices may have changed. A free column that was tight stays so."""
+    """Returns False if a path is too long. A free column that was tight stays so meanwhile."""
     tight, duals, has_augmented = work.tight, (work.surplus, work.prices), False
     for is_last_turn in (False, True):
         for row in range(len(matching)):
             is_due = matching[row] == IDLE and (is_last_turn or work.surplus[row] > 1)
             if is_due and not take_free_column(tight, matching, row):
                 column = _augment(row, work.profits, *duals, matching, tight.owner, work.search)
+                if column == IDLE:
+                    return False
                 discard(tight.goals, column)
                 has_augmented = True
-    return has_augmented
+    if has_augmented:
+        find_tight_pairs(work.profits, *duals, tight.columns)
+    return True
 
 
 @inlined
@@ -313,7 +321,7 @@ def _augment(
 ) -> int:
     """Match row `start` along the cheapest alternating path, and return the column at its end.
 
-    This is Dijkstra's algorithm on the reduced costs.
+    This is Dijkstra's algorithm on the reduced costs. It returns IDLE if they outgrow a key.
     """
     tors, word = len(profits), profits.dtype.type
     column_bits, top = _key_layout(profits)
@@ -323,6 +331,7 @@ def _augment(
         # Of equally near columns a free one sorts first, and ends the search.
         tag[column] = column | (owner[column] != IDLE) << column_bits
     row, travelled, count, place = start, 0, 0, word(2 << column_bits)
+    too_far = word(top // place - 1)
     while row != IDLE:
         nearest, base = word(top), word(travelled + surplus[row])
         stamp = word(count * place + row)  # It grows, so `max` replaces a slow conditional store.
@@ -333,9 +342,11 @@ def _augment(
             )
             reached_from[column] = max(reached_from[column], word(stamp * (through_row < known)))
             known = distance[column] = min(known, through_row)
-            nearest = min(nearest, word(known * place | tag[column]))
+            nearest = min(nearest, word(min(known, too_far) * place | tag[column]))
         last = nearest & ((1 << column_bits) - 1)
         travelled, tag[last] = distance[last], top
+        if travelled >= too_far:
+            return IDLE
         settled[count] = last
         count += 1
         row = owner[last]
