@@ -7,13 +7,14 @@ import numpy as np
 
 from optinet.emulator.controller import ORDERS_REMEMBERED, Scheduler
 from optinet.emulator.fabric import Order
+from optinet.emulator.links import LinkState
 from optinet.emulator.network import Network
 from optinet.emulator.queues.state import NEVER
 from optinet.emulator.shortcuts.ceiling import ceiling, next_arrival
 from optinet.emulator.shortcuts.history import History
 from optinet.emulator.shortcuts.window import Window
 from optinet.policies.adaptive import Adaptive
-from optinet.policies.base import Outlook, Policy, Report
+from optinet.policies.base import Outlook, Policy, Queues, Report
 from optinet.policies.cycles import Cyclic
 from optinet.topology.schedule import overlap
 
@@ -70,55 +71,67 @@ class Lookahead:
         return max(scheduler.needs_from, slot)
 
     def _ask(self, slot: int, now: int) -> int:
-        scheduler, controller, voqs = self._scheduler, self._controller, self._voqs
         if (rows := self._monitor.newest_rows) is None:
             queues = highest = self._history.peek(slot)
         else:  # The history may have moved past the rows that are held, which can still be shown.
             queues = self._history.read(rows)
             highest = np.maximum(queues, self._history.peek(slot))
         links, links_change = self._links.peek(slot)
-        schedule = scheduler.orders[-1].surviving(links.failed).copy()
+        outlook, drain = self._outlook(queues, links, slot, now)
+        if not self._scheduler.policy.sees_flows:
+            return min(self._ask_within_window(outlook, highest, links, drain), links_change)
+        self._changes_in = min(self._ask_until_next_flow(outlook), links_change)
+        return self._changes_in
+
+    def _outlook(
+        self, queues: Queues, links: LinkState, slot: int, now: int
+    ) -> tuple[Outlook, int]:
+        """An outlook with no arrivals, and how many circuits may serve one VOQ."""
+        scheduler, controller, last = self._scheduler, self._controller, self._scheduler.orders[-1]
         seen, delay = controller.share(queues, scheduler, links), self._timing.monitor_delays[0]
+        schedule = last.surviving(links.failed).copy()
         skipped = controller.count_skipped(scheduler, slot)
         flows = partial(self._history.flows, slot, self._monitor.newest)
         report = Report(slot, seen, schedule, links.topology, delay, now, None, skipped, flows)
-        is_prompt = scheduler.busy_slots == 0
-        is_simple = self._serves_alone and scheduler.orders[-1].slot <= slot
-        (idle, drain), window = self._service(slot), self.window
-        while_dark = 0, 0
-        if self._bypass_rate:
-            idle, while_dark = 0, (idle, min(int(idle * self._bypass_rate) + 2, idle))
-        if scheduler.policy.sees_flows:  # A bound on the lengths says nothing of new flows.
-            report._last_arrival = voqs.last_arrival()
-            outlook = Outlook(report, seen, idle, is_prompt, is_simple, while_dark)
-            if self._timing.partial_reconfiguration and scheduler.orders[-1].lit is not None:
-                outlook._idle_by_sender = scheduler.fabric.dark_slots(slot)
-            quiet = self._quiet_slots(outlook)
-            end = min(slot + int(min(quiet, NEVER)), next_arrival(voqs, slot) + 1, links_change)
-            self._changes_in, self._survives_orders = end, False
-            return end
+        idle, drain = self._service(slot)
+        is_prompt, is_simple = scheduler.busy_slots == 0, self._serves_alone and last.slot <= slot
+        if not self._bypass_rate:
+            return Outlook(report, seen, idle, is_prompt, is_simple), drain
+        while_dark = idle, min(int(idle * self._bypass_rate) + 2, idle)
+        return Outlook(report, seen, 0, is_prompt, is_simple, while_dark), drain
+
+    def _ask_until_next_flow(self, outlook: Outlook) -> int:
+        """A bound on the lengths says nothing of new flows, so the answer ends with the first."""
+        scheduler, slot, self._survives_orders = self._scheduler, outlook.report.slot, False
+        outlook.report._last_arrival = self._voqs.last_arrival()
+        if self._timing.partial_reconfiguration and scheduler.orders[-1].lit is not None:
+            outlook._idle_by_sender = scheduler.fabric.dark_slots(slot)
+        quiet = int(min(self._quiet_slots(outlook), NEVER))
+        return min(slot + quiet, next_arrival(self._voqs, slot) + 1)
+
+    def _ask_within_window(
+        self, outlook: Outlook, lengths: Queues, links: LinkState, drain: int
+    ) -> int:
+        """Add ever fewer arrivals to the `lengths`, until the policy can do without a report."""
+        slot, window, recent = outlook.report.slot, self.window, self._history.recent_packets
         while True:
-            recent = self._history.recent_packets
-            bound, last_covered = ceiling(voqs, recent, highest, slot, window.width)
+            outlook.ceiling, last_covered = ceiling(self._voqs, recent, lengths, slot, window.width)
             if not self._ignores_shares:
-                bound = controller.share(bound, scheduler, links)
-            quiet = self._quiet_slots(
-                Outlook(report, bound, idle, is_prompt, is_simple, while_dark)
-            )
-            if quiet > 0:
+                outlook.ceiling = self._controller.share(outlook.ceiling, self._scheduler, links)
+            if (quiet := self._quiet_slots(outlook)) > 0:
                 break
             if window.is_narrowest and not self._ignores_shares:
-                window.give_up(slot, scheduler.busy_slots or 0)
+                window.give_up(slot, self._scheduler.busy_slots or 0)
                 return slot
             window.width, self._ignores_shares = window.width // 16, False
         slots = int(-(-min(quiet, NEVER) // drain))
         self._survives_orders = self._ignores_shares
         if slot + slots > last_covered:
             window.widen(slot, slots, last_covered)
-            return min(last_covered + 1, links_change)
+            return last_covered + 1
         window.narrow(slot, slots, self._ignores_shares, links.topology.blocks_only_pairs)
         self._ignores_shares = False
-        return min(slot + slots, links_change)
+        return slot + slots
 
     def _quiet_slots(self, outlook: Outlook) -> float:
         self._controller.is_asking_policy = True
