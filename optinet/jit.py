@@ -206,11 +206,12 @@ class _CheckedCache:
                 self._files.save(key, entry)
 
     def _checksum(self, code: bytes) -> int:
-        """Of the machine code, and of the sources of the kernels that its module imports."""
+        """Of the machine code, the way it is compiled, and the kernels that its module imports."""
         checksum, modules = zlib.crc32(code), [self._function.__module__]
         for module in modules:
             names = vars(sys.modules[module]).values()
             homes = {name.__module__ for name in names if isinstance(name, Dispatcher)}
+            homes |= {__name__, KernelCompiler.__module__}
             for home in sorted(homes - {*modules}):
                 modules.append(home)
                 checksum = zlib.crc32(Path(str(sys.modules[home].__file__)).read_bytes(), checksum)
