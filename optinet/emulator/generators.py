@@ -27,5 +27,5 @@ class Generator:
 
     def switch_to(self, blocks: Iterable[Block]) -> None:
         """Take the arrivals from `blocks` instead. They begin in the present slot."""
-        self._blocks = iter(blocks)
+        self._blocks, self._voqs.known_until[self._source] = iter(blocks), self._clock.now
         self._alarm.wake(self._clock.now, Phase.START)

@@ -117,7 +117,7 @@ class Monitor:
         return (slot - self.delay) // self.period * self.period
 
     def newest_queues(self) -> tuple[Queues, LinkState]:
-        """What the controller has been told: a new array of the lengths, and the links."""
+        """What the controller has been told: the lengths and the links."""
         if self.newest_rows is None:
             return self.sampler.queues(self.newest), self._links.in_slot(self.newest)
         links = self._links.in_slot(self._clock.now - self.delay)

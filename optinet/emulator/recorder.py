@@ -86,7 +86,12 @@ class Recorder:
 
     def checkpoint(self) -> Checkpoint:
         voqs = self._voqs
-        return Checkpoint(self._read(), *voqs.sums(), voqs.delay_counts(), voqs.extra_hops())
+        return Checkpoint(
+            self._read(),
+            delay_counts=voqs.delay_counts(),
+            extra_hops=voqs.extra_hops(),
+            **voqs.sums()._asdict(),
+        )
 
     def _next_checkpoint(self) -> int:
         last = max(self.checkpoints)

@@ -31,7 +31,10 @@ class Sampler:
         return slot
 
     def queues(self, slots: int | Integers) -> Queues:
-        """A new array of the lengths. `slots` is that of the sample, or has one for each row."""
+        """The lengths. `slots` is that of the sample, or has one for each row.
+
+        The array is a new one whenever a user's code may see it.
+        """
         queues = np.zeros_like(self._voqs.lengths)
         for tor, slot in enumerate(np.broadcast_to(slots, len(queues))):
             if slot >= 0:

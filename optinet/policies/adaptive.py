@@ -45,18 +45,19 @@ class Hysteresis:
 def safe_weight(g: Callable[[float], float], rival: float) -> float:
     """A weight at which a schedule is kept against every proposal that weighs `rival` or less."""
     if isinstance(g, Hysteresis):
-        return safe_by_hysteresis(g.gamma, g.delta, rival)
+        return _safe_amw_weight(g.gamma, g.delta, rival)
     # All that is known of a user's g is that it increases. The grid is finest at the top.
     grid = [*(rival * (1 - np.geomspace(1, 1e-5, 120))), rival]
     return float(max(high - g(low) for low, high in pairwise(grid)) + rival * _ROUNDING)
 
 
-def safe_by_hysteresis(gamma: float, delta: float, rival: float) -> float:
+def _safe_amw_weight(gamma: float, delta: float, rival: float) -> float:
     """x − g(x) is convex and 0 at 0, so it peaks at an end. It never rises faster than x does."""
     return float(rival - (1 - gamma) * rival ** (1 - delta) + rival * _ROUNDING)
 
 
-hysteresis_floor = inlined(safe_by_hysteresis)
+safe_amw_weight = inlined(_safe_amw_weight)
+"""The same for kernels."""
 
 
 def amw_hysteresis(policy: Policy) -> tuple[float, float] | None:

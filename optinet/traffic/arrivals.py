@@ -178,4 +178,4 @@ def _bursts(
             packets.append(voq)
             slot += rng.geometric(starts[index]) if rng.random() < ends else 1
         wait[index] = slot - slots
-    return np.array(packets).reshape(-1, 2)
+    return np.array(packets, dtype=np.uint32).reshape(-1, 2)

@@ -66,12 +66,26 @@ def test_what_it_could_not_foresee_changes_nothing(scenario, changes):
 
 
 @pytest.mark.parametrize("delays", [{}, {"monitor_delay": 30, "compute_delay": 10}])
-def test_nearly_every_decision_is_an_order_across_several_blocks_of_arrivals(delays):
+def test_it_spares_most_decisions_across_several_blocks_of_arrivals(delays):
     scenario = Scenario(delays, tors=16, planes=8, arrivals="poisson", duration=12_000)
-    with mock.patch.object(
-        Adaptive, "decide", autospec=True, side_effect=Adaptive.decide
-    ) as decide:
-        found = outcome(Emulation(scenario))
-    assert decide.call_count < 1.2 * len(found[-1]["slot"]) + 8 * sum(delays.values())
-    with mock.patch("optinet.emulator.shortcuts.dry_run._MOST_TORS", 0):
-        assert outcome(Emulation(scenario)) == found
+    with mock.patch.object(Adaptive, "decide", autospec=True, side_effect=Adaptive.decide) as spy:
+        found, decisions = outcome(Emulation(scenario)), spy.call_count
+        with mock.patch("optinet.emulator.shortcuts.dry_run._MOST_TORS", 0):
+            assert outcome(Emulation(scenario)) == found
+    assert decisions < (spy.call_count - decisions) / 2
+
+
+def test_a_load_that_is_set_while_an_order_is_being_sent_is_not_overlooked():
+    def run():
+        def jitter(rng, report):
+            if report.slot > 300 and emulation.load > 0.5:
+                emulation.load = 0.1
+            return 0
+
+        keys = {"tors": 6, "planes": 3, "load": 0.9, "arrivals": "poisson", "duration": 1000}
+        emulation = Emulation(Scenario(keys, reconfiguration_delay=10, compute_jitter=jitter))
+        return outcome(emulation)
+
+    with mock.patch("optinet.experiment.emulation.Skipper", Sampler):
+        expected = run()
+    assert run() == expected

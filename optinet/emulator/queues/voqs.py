@@ -238,7 +238,7 @@ class Voqs:
         """New arrays of the totals of each VOQ."""
         flows, kinds = self.flow_state, (np.float64, np.float64, np.int64, np.int64)
         sums = waiting.QueueSums._make(np.zeros(len(self.state.lengths), kind) for kind in kinds)
-        waiting.sum_up(self.state, sums, np.empty(16, dtype=np.int64))
+        waiting.sum_up(self.state, sums, np.empty(waiting.SIDE_BY_SIDE, dtype=np.int64))
         if flows is not None:
             waiting.add_time_of_others(self.state, flows, self.options, sums.queue_slots)
         if flows is not None and (propagation := float(self.service.propagation)):

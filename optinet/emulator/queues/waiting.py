@@ -28,6 +28,9 @@ from optinet.traffic.block import NO_COFLOW, Integers
 
 Sums = NDArray[np.float64]
 
+SIDE_BY_SIDE = 16
+"""How many `positions` suit `sum_up`."""
+
 
 class QueueSums(NamedTuple):
     """Totals for each queue. A packet counts for the queue that it started in."""

@@ -18,16 +18,16 @@ from optinet.emulator.queues.kernel import first_arrival
 from optinet.emulator.queues.state import NEVER, Packets
 from optinet.emulator.shortcuts.history import History
 from optinet.jit import hot_kernel, inlined, specialised
-from optinet.policies.adaptive import amw_hysteresis, hysteresis_floor
+from optinet.policies.adaptive import amw_hysteresis, safe_amw_weight
 from optinet.policies.base import Queues
 from optinet.topology.crossbar import Crossbar
 from optinet.topology.schedule import IDLE, Schedule, weight_or_nan
 from optinet.topology.solvers.assignment import Workspace, dual_bound, solve_into
 from optinet.traffic.block import Integers
 
-# The lookaheads are quicker with more ToRs, with more slots for each packet, when no order has come
-# in so many blocks of arrivals, and when Δr is shorter than the time between samples.
-_MOST_TORS, _MOST_SLOTS_A_PACKET, _BLOCKS_IN_VAIN = 128, 1024, 2
+_MOST_TORS = 128  # With more, a lookahead is as quick.
+# If no order is found within so much work, the lookaheads go on from there.
+_MOST_PORT_SLOTS, _MOST_TESTS = 2**20, 512
 
 
 @by_reference
@@ -50,7 +50,7 @@ class _Planes(NamedTuple):
 
 
 class DryRun:
-    """It begins anew with each order, and sets every scheduler's `needs_from`.
+    """It is made after each order, and sets every scheduler's `needs_from`.
 
     It applies to single packets on a crossbar, when each order's darkness is known in advance.
     """
@@ -58,71 +58,69 @@ class DryRun:
     def __init__(self, network: Network, history: History) -> None:
         self._voqs, self._timing, self._history = network.voqs, network.timing, history
         self._controller, self._monitor = network.controller, network.monitor
-        self._topology = network.links.intact
-        self._has_answered, self._blocks_left, self._due = False, 0, NEVER
-        self.meet_policy()
-
-    def meet_policy(self) -> None:
-        timing, voqs, schedules = self._timing, self._voqs, self._controller.last_orders
-        rules = [amw_hysteresis(scheduler.policy) for scheduler in self._controller.schedulers]
-        (planes, tors), self._planes = schedules.shape, None
-        is_plain = type(self._topology) is Crossbar and voqs.service.is_plain
+        timing, topology, lengths = network.timing, network.links.intact, network.voqs.lengths
+        planes, tors = self._controller.last_orders.shape
+        self._due = NEVER
+        """The slot of the sample on which it found that a plane switches."""
+        self._has_answered = self._may_go_on = False
+        self._planes = None
+        is_plain = type(topology) is Crossbar and network.voqs.service.is_plain
         is_plain &= not (timing.partial_reconfiguration or timing.reconfiguration_jitter)
-        if is_plain and all(rules) and planes > 1 and tors <= _MOST_TORS:
+        if is_plain and planes > 1 and tors <= _MOST_TORS:
             self._planes = _Planes(
                 period=timing.monitor_period,
-                queue_limit=int(voqs.totals["limit"]),
-                schedules=schedules,
-                hysteresis=np.array(rules, dtype=np.float64),
+                queue_limit=int(network.voqs.totals["limit"]),
+                schedules=self._controller.last_orders,
+                hysteresis=np.empty((planes, 2)),
                 rivals=np.empty(planes),
                 margins=np.empty(planes),
                 needs_from=np.empty(planes, dtype=np.int64),
-                lengths=np.empty_like(voqs.lengths),
-                shares=np.empty_like(voqs.lengths),
+                lengths=np.empty_like(lengths),
+                shares=np.empty_like(lengths),
                 scratch=np.empty((3, tors), dtype=np.int64),
-                work=Workspace.of(self._topology.allowed, np.int64),
+                work=Workspace.of(topology.allowed, np.int64),
             )
+        self.meet_policy()
+
+    def meet_policy(self) -> None:
+        rules = [amw_hysteresis(scheduler.policy) for scheduler in self._controller.schedulers]
+        self._is_amw = all(rules)
+        if self._is_amw and self._planes:
+            self._planes.hysteresis[:] = rules
 
     def note_order(self) -> bool:
         """Returns whether it has answered. If not, the lookaheads must hear of the order."""
         if self._has_answered:  # No lookahead knows that those answers end with any order.
             for scheduler in self._controller.schedulers:
                 scheduler.needs_from = 0
-        self._blocks_left = _BLOCKS_IN_VAIN
-        self._has_answered = self._answer(self._monitor.newest)
+        self._has_answered = self._may_go_on = self._answer(self._monitor.newest)
         return self._has_answered
 
-    def first_needed(self, slot: int) -> int | None:
-        """The first slot, from `slot` on, whose report may matter. None if it cannot tell."""
-        while self._blocks_left:
-            needed = min(scheduler.needs_from for scheduler in self._controller.schedulers)
-            if needed > slot or slot == self._due:
-                return max(needed, slot)
+    def needs(self, slot: int) -> bool:
+        """Whether a plane switches on this sample. If it has stopped short, it goes on once."""
+        ends = (scheduler.needs_from for scheduler in self._controller.schedulers)
+        if self._may_go_on and slot != self._due and min(ends) <= slot:
+            self._may_go_on = False
             self._answer(slot)
-        return None
+        return slot == self._due
 
     def _answer(self, slot: int) -> bool:
-        voqs, planes = self._voqs, self._planes
-        if not (planes and (packets := self._packets(slot)) and (circuits := self._circuits(slot))):
-            self._blocks_left = 0
+        voqs, planes, blocks = self._voqs, self._planes, self._history.recent_packets
+        if planes is None or not self._is_amw:
+            return False
+        if voqs.flow_count or self._monitor.newest_rows is not None:
+            return False
+        if self._timing.reconfiguration_delay < planes.period:  # Few reports could be skipped.
+            return False
+        packets = next((block for block in blocks if block.start <= slot < block.stop), None)
+        if packets is None or (circuits := self._circuits(slot)) is None:
             return False
         planes.lengths[:] = self._history.peek(slot)
-        self._due = _play(planes, *circuits, packets, slot, min(packets.stop, *voqs.known_until))
-        self._blocks_left -= self._due == NEVER
+        last = min(packets.stop, slot + _MOST_PORT_SLOTS // planes.schedules.size)
+        self._due = _play(planes, *circuits, packets, slot, min(last, *voqs.known_until))
         for plane, needed in enumerate(planes.needs_from.tolist()):
             self._controller.schedulers[plane].needs_from = needed
         return True
-
-    def _packets(self, slot: int) -> Packets | None:
-        """The block of arrivals that holds `slot`, if a dry run is possible and worthwhile."""
-        timing, blocks = self._timing, self._history.recent_packets
-        if self._voqs.flow_count or self._monitor.newest_rows is not None:
-            return None
-        for block in blocks if timing.reconfiguration_delay >= timing.monitor_period else ():
-            is_busy = len(block.offsets) <= _MOST_SLOTS_A_PACKET * len(block.voqs)
-            if is_busy and block.start <= slot < block.stop:
-                return block
-        return None
 
     def _circuits(self, slot: int) -> tuple[Schedule, Integers] | None:
         """The schedules that may be lit from `slot` on, and when each lights up and goes dark."""
@@ -145,20 +143,20 @@ class DryRun:
 def _play(
     planes: _Planes, orders: Schedule, spans: Integers, packets: Packets, first: int, last: int
 ) -> int:
-    """Returns the first slot, up to `last`, whose report makes a plane switch, or else NEVER."""
-    lengths, count, due = planes.lengths, len(planes.schedules), NEVER
+    """Returns the first slot whose report makes a plane switch, or NEVER if it stops sooner."""
+    lengths, count, due, tests = planes.lengths, len(planes.schedules), NEVER, 0
     # In a slot a share falls by 1 at most, and by 1 more for each order that is being replaced.
-    most_sent, rival = len(lengths) * (1 + len(orders) - count), _bound(planes, lengths)
+    most_lost, rival = len(lengths) * (1 + len(orders) - count), _bound(planes, lengths)
     for plane in range(count):
         planes.rivals[plane], planes.margins[plane] = rival, -1
     for slot in range(first, last + 1):
         for plane in range(count):
             planes.needs_from[plane] = slot + 1
             if planes.margins[plane] < 0 and slot % planes.period == 0:
-                planes.margins[plane] = _margin(planes, plane)
+                planes.margins[plane], tests = _margin(planes, plane), tests + 1
                 if planes.margins[plane] < 0:
                     planes.needs_from[plane] = due = slot
-        if due == slot:
+        if due == slot or tests > _MOST_TESTS:
             break
         for row in range(len(orders)):
             if spans[row, 0] <= slot < spans[row, 1]:
@@ -168,7 +166,7 @@ def _play(
             lengths.flat[voq] = min(lengths.flat[voq] + 1, planes.queue_limit)
         for plane in range(count):
             planes.rivals[plane] += stop - start
-            planes.margins[plane] -= stop - start + most_sent
+            planes.margins[plane] -= stop - start + most_lost
     return due
 
 
@@ -190,13 +188,13 @@ def _margin(planes: _Planes, plane: int) -> float:
     for src, dst in enumerate(planes.schedules[plane]):
         if dst != IDLE:
             own += share_of(lengths, planes.schedules, plane, src, dst)
-    if own < hysteresis_floor(gamma, delta, planes.rivals[plane]):
+    if own < safe_amw_weight(gamma, delta, planes.rivals[plane]):
         fill_shares(shares, lengths, planes.schedules, plane)
         planes.rivals[plane] = _bound(planes, shares)
-        is_near = own < hysteresis_floor(gamma, delta, planes.rivals[plane])
+        is_near = own < safe_amw_weight(gamma, delta, planes.rivals[plane])
         if is_near and solve_into(planes.work, shares, proposal):
             planes.rivals[plane] = weight_or_nan(shares, proposal)
-    return own - hysteresis_floor(gamma, delta, planes.rivals[plane])
+    return own - safe_amw_weight(gamma, delta, planes.rivals[plane])
 
 
 @inlined

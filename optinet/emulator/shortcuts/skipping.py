@@ -232,10 +232,11 @@ class Skipper(Sampler):
         for times in self._busy:
             if not times.stride or times.scheduler.later_steps:
                 return False
-        if (needed := self._dry_run.first_needed(self._slot)) is None:
-            needed = NEVER
-            for lookahead in self._lookaheads:
-                needed = min(needed, lookahead.first_needed(self._slot, self._decision))
+        if self._dry_run.needs(self._slot):
+            return False
+        needed = NEVER
+        for lookahead in self._lookaheads:
+            needed = min(needed, lookahead.first_needed(self._slot, self._decision))
         if needed <= self._slot:
             return False
         self._skip_to(needed)

@@ -151,7 +151,8 @@ def dual_bound(
         prices[column], new_prices[column] = min(old_prices[column] / profit_per_weight, largest), 0
     for row in range(tors):
         for column in range(tors):
-            narrow[column] = weight = weights[row, column]
+            weight = weights[row, column]
+            narrow[column] = word(weight)
             usual += (weight >= 0) & (weight <= largest)
         surplus = word(narrow[0] - prices[0])
         for column in range(tors):
@@ -198,8 +199,9 @@ def _fill_profits(weights: Integers, allowed: NDArray[np.bool_], profits: Intege
 def solve_into(work: Workspace, weights: Integers, schedule: Schedule) -> bool:
     """Find the heaviest schedule by shortest augmenting paths, starting from the last prices.
 
-    Returns False if a weight is negative, or too big for the words of `work.profits`. Most paths
-    are far shorter than a profit, so narrow words are tried for as long as the profits fit.
+    Returns False, with no usable `schedule`, if a weight is negative, or if a weight or a path is
+    too big for the words of `work.profits`. Up to `_largest_weight` neither can be. Most paths are
+    far shorter than a profit, so narrow words are tried beyond that, as long as the profits fit.
     """
     profits, prices, surplus = work.profits, work.prices, work.surplus
     bits = _fill_profits(weights, work.allowed, profits)
@@ -250,7 +252,8 @@ def _reprice(profits: Integers, prices: Integers, surplus: Integers, lowest: Int
 def _match_tight_pairs(work: Workspace, matching: Schedule) -> None:
     """Kuhn's Hungarian method, for as long as each change of the prices matches many rows.
 
-    The rows with nothing to gain are left out, or they would stand in the way of the others.
+    A row whose surplus is at most a circuit's bonus of 1 has no weight to gain. Such rows are left
+    out, or they would stand in the way of the others.
     """
     tight, surplus, left = work.tight, work.surplus, len(matching) + _MANY_ROWS
     fill(tight.goals)

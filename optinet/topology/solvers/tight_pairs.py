@@ -36,7 +36,8 @@ class TightPairs(NamedTuple):
     goals: BitSet
     """The columns at which a search ends."""
     groups: BitSet
-    """Sets of columns. A search stays within one."""
+    """Sets of columns. A search stays within one. While rows are unmatched there is only the first,
+    which has the columns that may still lead to a free one."""
     group_of: Integers
     unseen: BitSet
     frontier: BitSet
