@@ -43,7 +43,10 @@ CASES = {
 FIRST_RUNS = {"the defaults": {}, "flows": FLOWS, "relaying": RELAYING}
 
 WORKER = """
-import gc, json, resource, sys, time, numpy, optinet
+import gc, json, os, resource, sys, time, numpy, optinet
+
+if sys.platform == "linux":  # Both versions use one core, since another may be slower for minutes.
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
 def client(emulation, flows, gap):
     rng = numpy.random.default_rng(1)
