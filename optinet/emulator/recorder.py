@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
 from simpy.events import ProcessGenerator
 
 from optinet.emulator.events import Phase, SlotClock
 from optinet.emulator.fabric import Switching
 from optinet.emulator.queues.state import NEVER
 from optinet.emulator.queues.voqs import Voqs
+from optinet.emulator.queues.waiting import QueueSums
 from optinet.traffic.block import Integers
 
 MAX_READINGS = 512
@@ -36,10 +35,7 @@ class Checkpoint:
     """A reading, with the totals of each VOQ and of each bin of delays."""
 
     reading: Reading
-    queue_slots: NDArray[np.float64]
-    delay_slots: NDArray[np.float64]
-    departed: Integers
-    dropped: Integers
+    sums: QueueSums
     delay_counts: Integers
     extra_hops: int
 
@@ -86,12 +82,7 @@ class Recorder:
 
     def checkpoint(self) -> Checkpoint:
         voqs = self._voqs
-        return Checkpoint(
-            self._read(),
-            delay_counts=voqs.delay_counts(),
-            extra_hops=voqs.extra_hops(),
-            **voqs.sums()._asdict(),
-        )
+        return Checkpoint(self._read(), voqs.sums(), voqs.delay_counts(), voqs.extra_hops())
 
     def _next_checkpoint(self) -> int:
         last = max(self.checkpoints)

@@ -36,7 +36,7 @@ def collect(
     measured = Reading._make(map(operator.sub, total, start.reading))
     port_slots = setup.topology.tors * measured.slot
     delays, flows = tables.delays(start, end), tables.flows(network, setup, finite, total.slot)
-    delay_slots = float((end.delay_slots - start.delay_slots).sum())
+    delay_slots = float((end.sums.delay_slots - start.sums.delay_slots).sum())
     p99 = completion.percentile(99, delays["delay_slots"], delays["packets"])
     scenario = setup.scenario.to_dict()
     scenario["network"]["tors"] = setup.topology.tors

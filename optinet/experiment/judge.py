@@ -174,7 +174,7 @@ class Judge:
 
     def _has_full_voq(self, warmup: int) -> bool:
         """Whether any one VOQ has lost a tenth of its packets, though the total may not show it."""
-        voqs, start = self._network.voqs, self._network.recorder.checkpoints[warmup]
+        voqs, start = self._network.voqs, self._network.recorder.checkpoints[warmup].sums
         dropped = voqs.per_voq("dropped") - start.dropped
         kept = voqs.per_voq("departed") - start.departed + voqs.all_lengths().ravel()
         return bool(np.any((dropped > 100) & (9 * dropped > kept)))

@@ -57,15 +57,16 @@ def delays(start: Checkpoint, end: Checkpoint) -> Columns:
 def voqs(start: Checkpoint, end: Checkpoint, setup: Setup) -> Columns:
     tors, slots = setup.topology.tors, end.reading.slot - start.reading.slot
     exist = np.flatnonzero(~np.eye(tors, dtype=np.bool_) | setup.scenario.self_traffic)
-    departed = (end.departed - start.departed)[exist]
-    delay_slots = (end.delay_slots - start.delay_slots)[exist]
+    queue_slots, delay_slots, departed, dropped = (
+        (at_end - at_start)[exist] for at_end, at_start in zip(end.sums, start.sums, strict=True)
+    )
     return {
         "src": exist // tors,
         "dst": exist % tors,
-        "mean_queue": (end.queue_slots - start.queue_slots)[exist] / slots,
+        "mean_queue": queue_slots / slots,
         "throughput": departed / slots,
         "mean_delay_slots": delay_slots / np.where(departed > 0, departed, np.nan),
-        "dropped": (end.dropped - start.dropped)[exist],
+        "dropped": dropped,
     }
 
 

@@ -58,15 +58,16 @@ class DryRun:
     def __init__(self, network: Network, history: History) -> None:
         self._voqs, self._timing, self._history = network.voqs, network.timing, history
         self._controller, self._monitor = network.controller, network.monitor
+        self._is_crossbar = type(network.links.intact) is Crossbar
         timing, topology, lengths = network.timing, network.links.intact, network.voqs.lengths
         planes, tors = self._controller.last_orders.shape
         self._due = NEVER
         """The slot of the sample on which it found that a plane switches."""
         self._has_answered = self._may_go_on = False
         self._planes = None
-        is_plain = type(topology) is Crossbar and network.voqs.service.is_plain
+        is_plain = network.voqs.service.is_plain
         is_plain &= not (timing.partial_reconfiguration or timing.reconfiguration_jitter)
-        if is_plain and planes > 1 and tors <= _MOST_TORS:
+        if is_plain and self._is_crossbar and planes > 1 and tors <= _MOST_TORS:
             self._planes = _Planes(
                 period=timing.monitor_period,
                 queue_limit=int(network.voqs.totals["limit"]),
@@ -84,8 +85,8 @@ class DryRun:
 
     def meet_policy(self) -> None:
         rules = [amw_hysteresis(scheduler.policy) for scheduler in self._controller.schedulers]
-        self._is_amw = all(rules)
-        if self._is_amw and self._planes:
+        self.is_amw_on_crossbar = self._is_crossbar and all(rules)
+        if self.is_amw_on_crossbar and self._planes:
             self._planes.hysteresis[:] = rules
 
     def note_order(self) -> bool:
@@ -106,7 +107,7 @@ class DryRun:
 
     def _answer(self, slot: int) -> bool:
         voqs, planes, blocks = self._voqs, self._planes, self._history.recent_packets
-        if planes is None or not self._is_amw:
+        if planes is None or not self.is_amw_on_crossbar:
             return False
         if voqs.flow_count or self._monitor.newest_rows is not None:
             return False

@@ -29,9 +29,7 @@ from optinet.emulator.shortcuts.arbitration import Arbitration
 from optinet.emulator.shortcuts.dry_run import DryRun
 from optinet.emulator.shortcuts.history import History
 from optinet.emulator.shortcuts.lookahead import Lookahead
-from optinet.policies.adaptive import amw_hysteresis
 from optinet.policies.base import Queues, WaitingFlows
-from optinet.topology.crossbar import Crossbar
 from optinet.traffic.block import Integers
 
 _LONGEST_PAUSE = 512  # In samples, whose rows all take memory when it ends.
@@ -55,7 +53,6 @@ class DecisionTimes(NamedTuple):
 class Skipper(Sampler):
     def __init__(self, network: Network) -> None:
         super().__init__(network)
-        self._network = network
         self._controller, self._history = network.controller, History(network.voqs)
         self._lookaheads = [
             Lookahead(network, scheduler, self._history)
@@ -74,7 +71,7 @@ class Skipper(Sampler):
         self._slot = self._decision = 0
         """The next sample to take, and the slot of the decision that needs it."""
         self._is_paused = False
-        self._lends_queues = _is_only_reading(network)
+        self._has_jitter_function = callable(network.timing.compute_jitter)
 
     def next_sample(self) -> Generator[simpy.Event, Any, int]:
         """Wait until the next sample that may matter is due, and return its slot."""
@@ -107,7 +104,9 @@ class Skipper(Sampler):
                 return self._slot
 
     def queues(self, slots: int | Integers) -> Queues:
-        is_lent = self._lends_queues and not self._controller.reported.is_awaited
+        """AMW only reads the lengths, so it needs no copy unless a user's code sees its report."""
+        is_seen = self._has_jitter_function or self._controller.reported.is_awaited
+        is_lent = self._dry_run.is_amw_on_crossbar and not is_seen
         if is_lent and isinstance(slots, int) and slots >= self._voqs.now:
             return self._history.peek(slots)
         return self._history.read(slots)
@@ -129,7 +128,6 @@ class Skipper(Sampler):
                 lookahead.meet_policy()
             self._arbitration.meet_policy()
             self._dry_run.meet_policy()
-            self._lends_queues = _is_only_reading(self._network)
         for scheduler in self._controller.schedulers:
             scheduler.needs_from = min(scheduler.needs_from, slot)
         if self._skipped_from is not None and self._needed > max(slot, self._skipped_from):
@@ -273,13 +271,3 @@ class Skipper(Sampler):
             scheduler.free_at = free_at
             scheduler.has_news = has_news or last_arrival > last_decision
         self._controller.reschedule()
-
-
-def _is_only_reading(network: Network) -> bool:
-    """Whether no code of a user sees a decision's queues, so that they need not be a copy."""
-    is_amw = all(amw_hysteresis(each.policy) for each in network.controller.schedulers)
-    return (
-        is_amw
-        and type(network.links.intact) is Crossbar
-        and not callable(network.timing.compute_jitter)
-    )
