@@ -58,7 +58,8 @@ def test_runs_are_the_same_without_compiling():
     scenarios = [
         brief,
         brief | {"arrivals": "flows", "flow_sizes": "web-search", "monitor_delay": 2},
-        # The arbiter takes over after 32 slots, and ToR 63 is the sign bit of a set's first word.
+        brief | {"planes": 2, "arrivals": "poisson", "duration": 300},
+        # The arbiter takes over after 32 samples, and ToR 63 is the sign bit of a set's first word.
         brief | {"tors": 64, "duration": 40, "reconfiguration_delay": 0, "policy": "islip"},
     ]
     program = (

@@ -14,7 +14,7 @@ from optinet.emulator.links import LinkState
 from optinet.emulator.monitor import Monitor
 from optinet.emulator.timing import Timing, extra_slots
 from optinet.errors import InputError
-from optinet.jit import hot_kernel, inlined
+from optinet.jit import hot_kernel
 from optinet.policies.base import Decision, Plan, Policy, Queues, Ranked, Report, new_orders
 from optinet.topology.schedule import IDLE, Schedule, weight
 from optinet.traffic.block import Integers
@@ -246,12 +246,7 @@ def fill_shares(shares: Queues, queues: Queues, schedules: Schedule, own_plane: 
     for plane in range(len(schedules)):
         for src, dst in enumerate(schedules[plane]):
             if dst != IDLE and plane != own_plane:
-                shares[src, dst] = share_of(queues, schedules, own_plane, src, dst)
-
-
-@inlined
-def share_of(queues: Queues, schedules: Schedule, own_plane: int, src: int, dst: int) -> int:
-    sharers = 1
-    for other in range(len(schedules)):
-        sharers += (schedules[other, src] == dst) & (other != own_plane)
-    return int(queues[src, dst] + sharers - 1) // sharers
+                sharers = 1
+                for other in range(len(schedules)):
+                    sharers += (schedules[other, src] == dst) & (other != own_plane)
+                shares[src, dst] = (queues[src, dst] + sharers - 1) // sharers

@@ -81,9 +81,10 @@ class Switching:
         if self.reconfigurations <= MAX_LOGGED:
             self.log.fromlist([*_log_row(order)])
 
-    def log_instant_orders(self, slots: Integers, old: Integers, new: Integers) -> None:
-        """Log orders, counted already, that were each sampled, sent and lit in one slot."""
-        rows = np.column_stack([slots, slots, slots, old, new, slots, np.zeros_like(slots)])
+    def log_prompt_orders(self, orders: Integers, dark: int) -> None:
+        """Log orders, counted already, that each reached the fabric in the slot of their sample."""
+        slots, old, new, planes = orders.T
+        rows = np.column_stack([slots, slots, slots, old, new, slots + dark, planes])
         self.log.frombytes(rows[: MAX_LOGGED - len(self.log) // len(LOG_COLUMNS)].tobytes())
 
 
@@ -114,7 +115,7 @@ class Fabric:
             order, dark_ports = yield from self._waits.receive()
             if order is not self.in_force and not self._outlasts_later_orders(dark_ports):
                 continue
-            if dark_ports is not None:
+            if dark_ports is not None and self._voqs.arbitrate is None:
                 self._light_up(order)
             if self._voqs.service.relay_room:
                 self._waits.send(_Wait(order, None), self._begin_relay_round())
@@ -139,6 +140,16 @@ class Fabric:
         self.connect()
         if self.dark.is_awaited:
             self.dark.fire(order.copy())
+
+    def take_over(self, order: Order, open_slot: int) -> None:
+        """The queue kernel has carried out the orders, and lit them, in the slots before this."""
+        assert order.lit is not None
+        if order.lit < open_slot:
+            self._lit_through = max(self._lit_through, order.lit)
+        elif order is not self.in_force:
+            self._waits.send(_Wait(order, slice(None)), order.lit)
+        if order is not self.in_force:
+            self._lit_from[:], self.in_force = order.lit, order
 
     def _outlasts_later_orders(self, ports: list[int] | slice | None) -> bool:
         """Whether partial reconfiguration has left some of these ports to light up now."""

@@ -51,7 +51,7 @@ class Recorder:
         self, clock: SlotClock, voqs: Voqs, switching: Switching, warmup: int | None
     ) -> None:
         self._clock, self._voqs, self._switching = clock, voqs, switching
-        self._warmup = warmup
+        self._warmup, self._totals = warmup, voqs.state.totals[["now", *Reading._fields[1:-1]]]
         self._spacing = 1
         self._readings = [self._read()]
         self.checkpoints = {0: self.checkpoint()}
@@ -91,7 +91,7 @@ class Recorder:
         return max(_FIRST_CHECKPOINT, last * 4 // 3 if last % 3 == 0 else last * 3 // 2)
 
     def _read(self) -> Reading:
-        now, _, arrived, departed, dropped, queue_slots, dark = self._voqs.state.totals.item(0)[:7]
+        now, queue_slots, arrived, departed, dropped, dark = self._totals.item(0)
         reconfigurations = self._switching.reconfigurations
         dark /= self._voqs.service.planes
         return Reading(now, queue_slots, arrived, departed, dropped, dark, reconfigurations)

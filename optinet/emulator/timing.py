@@ -33,9 +33,9 @@ class Timing:
         return sum(jitter for jitter in jitters if not callable(jitter))
 
     @property
-    def is_instant(self) -> bool:
-        """Whether every sample, order and reconfiguration takes effect in the slot it begins."""
-        delays = self.compute_delay, self.reconfiguration_delay, *self.monitor_delays
+    def is_prompt(self) -> bool:
+        """Whether an order reaches the fabric in the slot of its sample, and is dark for Δr."""
+        delays = self.compute_delay, *self.monitor_delays
         jitters = self.monitor_jitter, self.compute_jitter, self.reconfiguration_jitter
         return not (any(delays) or any(jitters) or self.monitor_loss)
 

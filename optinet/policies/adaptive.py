@@ -10,6 +10,7 @@ from pydantic import Field
 
 from optinet.errors import InputError
 from optinet.jit import inlined
+from optinet.policies.arbiter import Arbiter
 from optinet.policies.base import (
     FOREVER,
     Context,
@@ -20,6 +21,7 @@ from optinet.policies.base import (
     Ranked,
     Report,
     as_policy,
+    has_arbiter,
 )
 from optinet.policies.drain import WeightFunction, is_uncontested, slots_above
 from optinet.policies.maxweight import MaxWeight
@@ -39,7 +41,7 @@ class Hysteresis:
     delta: float
 
     def __call__(self, x: float) -> float:
-        return float((1 - self.gamma) * x ** (1 - self.delta))
+        return _amw_threshold(self.gamma, self.delta, x)
 
 
 def safe_weight(g: Callable[[float], float], rival: float) -> float:
@@ -51,19 +53,23 @@ def safe_weight(g: Callable[[float], float], rival: float) -> float:
     return float(max(high - g(low) for low, high in pairwise(grid)) + rival * _ROUNDING)
 
 
+def _amw_threshold(gamma: float, delta: float, x: float) -> float:
+    return float((1 - gamma) * x ** (1 - delta))
+
+
 def _safe_amw_weight(gamma: float, delta: float, rival: float) -> float:
     """x − g(x) is convex and 0 at 0, so it peaks at an end. It never rises faster than x does."""
     return float(rival - (1 - gamma) * rival ** (1 - delta) + rival * _ROUNDING)
 
 
-safe_amw_weight = inlined(_safe_amw_weight)
+amw_threshold, safe_amw_weight = inlined(_amw_threshold), inlined(_safe_amw_weight)
 """The same for kernels."""
 
 
 def amw_hysteresis(policy: Policy) -> tuple[float, float] | None:
     """The policy's γ and δ, if it is the paper's AMW on plain queue lengths."""
     if type(policy) is Adaptive and type(policy.base) is MaxWeight and not (policy._f or policy.g):
-        return policy.gamma, policy.delta
+        return float(policy.gamma), float(policy.delta)
     return None
 
 
@@ -157,6 +163,11 @@ class Adaptive(Policy):
             return ""
         larger = 0.5 if self.gamma < 0.5 else 0.9
         return f"The schedule is held too long; try a larger γ, such as policy.gamma = {larger}."
+
+    def _arbiter(self, largest: int, slot: int, turns: int) -> Arbiter | None:
+        """AMW's is that of its base, to which the queue kernel adds the hysteresis."""
+        is_compiled = amw_hysteresis(self) and has_arbiter(self.base)
+        return self.base._arbiter(largest, slot, turns) if is_compiled else None
 
     def _is_sure_to_hold(self, report: Report) -> bool:
         """Fewer reports are skipped if their rows travel apart, so a bound spares most solves."""

@@ -347,8 +347,8 @@ class Policy:
         """Return advice on what to try if the queues grow at a load that the fabric can carry."""
         return ""
 
-    def _arbiter(self, ceiling: Queues, slot: int, turns: int) -> Arbiter | None:
-        """A stand-in for up to `turns` reports from `slot` on, which stay within `ceiling`."""
+    def _arbiter(self, largest: int, slot: int, turns: int) -> Arbiter | None:
+        """A stand-in for up to `turns` reports from `slot` on, with no queue over `largest`."""
         return None
 
 

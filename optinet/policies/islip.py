@@ -60,7 +60,7 @@ class ISlip(Policy):
         if report.topology.allowed is not self._memory.allowed:
             self._memory = self._memory._replace(allowed=report.topology.allowed)
         schedule = np.empty(len(queues), dtype=np.int64)
-        _match(self._memory, queues, 0, schedule)
+        _match(self._memory, queues, schedule)
         # A failed link can make a fabric block that did not before.
         return schedule if report.topology.blocks_only_pairs else report.topology.fit(schedule)
 
@@ -74,12 +74,12 @@ class ISlip(Policy):
             return ""
         return "iSLIP changes its matching every slot, so it needs a reconfiguration delay of 0."
 
-    def _arbiter(self, ceiling: Queues, slot: int, turns: int) -> Arbiter:
+    def _arbiter(self, largest: int, slot: int, turns: int) -> Arbiter:
         return Arbiter(_match, self._memory)
 
 
 @hot_kernel
-def _match(memory: _Memory, queues: Queues, turn: int, schedule: Schedule) -> None:
+def _match(memory: _Memory, queues: Queues, schedule: Schedule) -> None:
     allowed, iterations, grant_pointer, accept_pointer, requests, grants, sets = memory
     tors, unmatched, unheard, granted = len(queues), sets[0], sets[1], sets[2]
     _find_requests(queues, allowed, requests)

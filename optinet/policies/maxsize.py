@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optinet.jit import hot_kernel
-from optinet.policies.arbiter import Arbiter
+from optinet.policies.arbiter import Arbiter, counter
 from optinet.policies.base import Context, Policy, Queues, Report
 from optinet.policies.maxweight import workspace_for
+from optinet.topology.arrays import Integers
 from optinet.topology.schedule import Schedule, as_matrix
 from optinet.topology.solvers.assignment import Workspace, solve_into
 
@@ -35,14 +36,15 @@ class MaxSize(Policy):
         _weigh_by_size(queues, self._noise(batch)[index], weights)
         return report.topology.heaviest(weights)
 
-    def _arbiter(self, ceiling: Queues, slot: int, turns: int) -> Arbiter | None:
-        work = workspace_for(self.context, (len(ceiling) + 1) << _NOISE_BITS)
+    def _arbiter(self, largest: int, slot: int, turns: int) -> Arbiter | None:
+        tors = self.context.topology.tors
+        work = workspace_for(self.context, (tors + 1) << _NOISE_BITS)
         if work is None:
             return None
         first, index = divmod(slot // self.context.monitor_period, self._batch_size)
         batches = range(first, first + (index + turns - 1) // self._batch_size + 1)
         noise = np.concatenate([self._noise(batch) for batch in batches])[index:]
-        return Arbiter(_largest, (work, noise, np.empty_like(ceiling)))
+        return Arbiter(_largest, (work, noise, np.empty((tors, tors), dtype=np.int64), counter()))
 
     def _noise(self, batch: int) -> NDArray[np.uint32]:
         """Drawn from the reports' numbers, so that skipping a report changes no later draw."""
@@ -56,13 +58,13 @@ class MaxSize(Policy):
 
 @hot_kernel
 def _largest(
-    memory: tuple[Workspace, NDArray[np.uint32], Queues],
+    memory: tuple[Workspace, NDArray[np.uint32], Queues, Integers],
     queues: Queues,
-    turn: int,
     schedule: Schedule,
 ) -> None:
-    work, noise, weights = memory
-    _weigh_by_size(queues, noise[turn], weights)
+    work, noise, weights, turn = memory
+    _weigh_by_size(queues, noise[turn[0]], weights)
+    turn[0] += 1
     solve_into(work, weights, schedule)
 
 

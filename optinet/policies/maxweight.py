@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from optinet.jit import hot_kernel
-from optinet.policies.arbiter import Arbiter
+from optinet.policies.arbiter import Arbiter, counter
 from optinet.policies.base import FOREVER, Context, Outlook, Policy, Queues, Report
 from optinet.policies.drain import WeightFunction, is_uncontested, slots_to_send
+from optinet.topology.arrays import Integers
 from optinet.topology.crossbar import Crossbar
 from optinet.topology.schedule import Schedule, Weights, on_circuits
 from optinet.topology.solvers.assignment import Workspace, solve_into
@@ -61,9 +62,9 @@ class MaxWeight(Policy):
             return ""
         return "MaxWeight reconfigures too often when Δr > 0; try amw."
 
-    def _arbiter(self, ceiling: Queues, slot: int, turns: int) -> Arbiter | None:
-        work = workspace_for(self.context, ceiling.max()) if self.weighing is None else None
-        return None if work is None else Arbiter(_heaviest, work)
+    def _arbiter(self, largest: int, slot: int, turns: int) -> Arbiter | None:
+        work = workspace_for(self.context, largest) if self.weighing is None else None
+        return None if work is None else Arbiter(solve_into, work)
 
     def _weigh(self, queues: Queues) -> Weights:
         if self.f is not None:
@@ -92,8 +93,8 @@ class Pipelined(Policy):
         # A link may have failed while the proposal was in the pipeline.
         return report.topology.fit(self._proposal)
 
-    def _arbiter(self, ceiling: Queues, slot: int, turns: int) -> Arbiter | None:
-        period, work = self.context.monitor_period, workspace_for(self.context, ceiling.max())
+    def _arbiter(self, largest: int, slot: int, turns: int) -> Arbiter | None:
+        period, work = self.context.monitor_period, workspace_for(self.context, largest)
         if len(self._pipeline) > 4 * turns + 128:  # Copying it would outweigh the gain.
             return None
         waiting = list(self._pipeline)
@@ -101,7 +102,7 @@ class Pipelined(Policy):
         is_full = len(waiting) == -(-self._depth // period)
         if work is None or not is_full or (waiting and waiting[0][0] != slots[0]):
             return None
-        proposals = np.empty((len(slots), len(ceiling)), dtype=np.int64)
+        proposals = np.empty((len(slots), self.context.topology.tors), dtype=np.int64)
         for row, (_, proposal) in enumerate(waiting):
             proposals[row] = proposal
 
@@ -110,24 +111,20 @@ class Pipelined(Policy):
             self._pipeline = deque((slots[row], proposals[row]) for row in rows)
             self._proposal = proposals[taken - 1] if taken else self._proposal
 
-        return Arbiter(_heaviest_earlier, (work, proposals, len(waiting)), hand_back)
+        return Arbiter(_heaviest_earlier, (work, proposals, len(waiting), counter()), hand_back)
 
 
 def workspace_for(context: Context, largest: int) -> Workspace | None:
     """The solver's arrays for an arbiter, which is only ever asked for on a crossbar."""
-    return cast(Crossbar, context.topology).assignment.workspace_for(int(largest))
-
-
-@hot_kernel
-def _heaviest(work: Workspace, queues: Queues, turn: int, schedule: Schedule) -> None:
-    solve_into(work, queues, schedule)
+    return cast(Crossbar, context.topology).assignment.workspace_for(largest)
 
 
 @hot_kernel
 def _heaviest_earlier(
-    memory: tuple[Workspace, Schedule, int], queues: Queues, turn: int, schedule: Schedule
+    memory: tuple[Workspace, Schedule, int, Integers], queues: Queues, schedule: Schedule
 ) -> None:
-    work, proposals, depth = memory
-    solve_into(work, queues, proposals[turn + depth])
-    for src, dst in enumerate(proposals[turn]):
+    work, proposals, depth, turn = memory
+    solve_into(work, queues, proposals[turn[0] + depth])
+    for src, dst in enumerate(proposals[turn[0]]):
         schedule[src] = dst
+    turn[0] += 1

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optinet.jit import hot_kernel, kernel
-from optinet.policies.arbiter import Arbiter
+from optinet.policies.arbiter import Arbiter, counter
 from optinet.policies.base import Context, Outlook, Policy, Queues, Report
+from optinet.topology.arrays import Integers
 from optinet.topology.schedule import IDLE, Schedule, no_circuits, same, weight, weight_or_nan
 
 Permutations = NDArray[np.int64]
@@ -60,13 +61,13 @@ class PickAndCompare(Policy, ABC):
             challengers, outlook.ceiling, self._proposal, *drain
         )
 
-    def _arbiter(self, ceiling: Queues, slot: int, turns: int) -> Arbiter:
+    def _arbiter(self, largest: int, slot: int, turns: int) -> Arbiter:
         self._challengers, self._next = self._challengers[self._next :], 0
         batches = [self._challengers]
         while sum(map(len, batches)) < turns:
             batches.append(self.more_challengers())
         self._challengers, self._proposal = np.concatenate(batches), self._proposal.copy()
-        memory = self._challengers, self._topology.allowed, self._proposal
+        memory = self._challengers, self._topology.allowed, self._proposal, counter()
         return Arbiter(_keep_heavier, memory, partial(setattr, self, "_next"))
 
 
@@ -135,14 +136,14 @@ def _walk(
 
 @hot_kernel
 def _keep_heavier(
-    memory: tuple[Permutations, NDArray[np.bool_], Schedule],
+    memory: tuple[Permutations, NDArray[np.bool_], Schedule, Integers],
     queues: Queues,
-    turn: int,
     schedule: Schedule,
 ) -> None:
-    challengers, allowed, proposal = memory
-    for src, dst in enumerate(challengers[turn]):
+    challengers, allowed, proposal, turn = memory
+    for src, dst in enumerate(challengers[turn[0]]):
         schedule[src] = dst if allowed[src, dst] else IDLE
+    turn[0] += 1
     wins = weight_or_nan(queues, schedule) > weight_or_nan(queues, proposal)
     for src in range(len(schedule)):
         schedule[src] = proposal[src] = schedule[src] if wins else proposal[src]

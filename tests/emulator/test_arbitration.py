@@ -1,5 +1,8 @@
-"""With no delays, the kernel asks a compiled arbiter. That must change nothing."""
+"""With Δm = Δc = 0, the kernel asks a compiled arbiter. That must change nothing."""
 
+from unittest import mock
+
+import literal
 import numpy as np
 import pytest
 from helpers import write_trace
@@ -11,11 +14,31 @@ from emulator.test_processes import KNOBS, keep_history_short, outcome, watch
 from optinet import Emulation, Scenario
 from optinet.emulator.controller import Controller
 from optinet.emulator.queues.memory import OutOfRoom
-from optinet.policies import ISlip, MaxWeight, Tassiulas
+from optinet.emulator.sampling import Sampler
+from optinet.policies import Adaptive, ISlip, MaxWeight, Tassiulas
+from optinet.policies.maxweight import workspace_for
 
 ARBITERS = ["maxweight", "islip", "pipelined", "maxsize", "tassiulas", "hamiltonian"]
 INSTANT = Scenario(tors=4, reconfiguration_delay=0, duration=1500, warmup=0)
 KEPT = "tors seed duration warmup self_traffic queue_limit reconfiguration monitor_period load"
+
+soon = mock.patch("optinet.emulator.shortcuts.arbitration._SAMPLES_FIRST", 1)
+"""A short run then has many stretches."""
+no_short_cuts = mock.patch("optinet.experiment.emulation.Skipper", Sampler)
+no_arbiter_of_amw = mock.patch("optinet.emulator.shortcuts.arbitration._MOST_TORS_OF_AMW", 0)
+amw_keys = st.fixed_dictionaries(
+    {
+        "tors": st.integers(3, 5),
+        "planes": st.sampled_from([1, 1, 2, 4]),
+        "arrivals": st.just("poisson"),
+        "load": st.sampled_from([0.05, 0.4, 0.95]),
+        "gamma": st.sampled_from([0.1, 0.6]),
+        "queue_limit": st.sampled_from(["none", "none", 9]),
+        "reconfiguration_delay": st.integers(0, 12),
+        "monitor_period": st.sampled_from([1, 1, 3]),
+        "seed": st.integers(0, 999),
+    }
+)
 
 
 @pytest.fixture
@@ -31,13 +54,46 @@ def decisions(monkeypatch):
     return slots
 
 
-@settings(max_examples=40)
-@given(cases(), st.sampled_from(ARBITERS))
-def test_an_arbiter_equals_the_literal_loop(tmp_path_factory, case, name):
+@settings(max_examples=30)
+@given(cases(), st.sampled_from(ARBITERS), st.sampled_from([0, 0, 1, 3]))
+def test_an_arbiter_equals_the_literal_loop(tmp_path_factory, case, name, dark):
     keys = {key: value for key, value in case[0].items() if key in KEPT.split()}
     folder = tmp_path_factory.mktemp("t")
-    scenario = scenario_of((keys, case[1]), folder, policy=name, reconfiguration_delay=0)
+    scenario = scenario_of((keys, case[1]), folder, policy=name, reconfiguration_delay=dark)
     assert_equal(scenario, asked_at_every_report(scenario))
+
+
+@settings(max_examples=25)
+@given(amw_keys)
+def test_the_arbiter_of_amw_equals_the_literal_loop(keys):
+    with soon:
+        assert_equal(Scenario(keys, duration=300, warmup=0), literal.amw(keys["gamma"]))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"tors": 100, "duration": 50_000},
+        {"tors": 16, "planes": 8, "arrivals": "poisson", "duration": 12_000},
+    ],
+)
+def test_the_arbiter_of_amw_goes_on_across_several_blocks_of_arrivals(keys, decisions):
+    quick, few = outcome(Emulation(Scenario(keys))), len(decisions)
+    with no_arbiter_of_amw:
+        assert outcome(Emulation(Scenario(keys))) == quick
+    assert few < (len(decisions) - few) / 2
+
+
+def test_the_arbiter_of_amw_goes_on_when_the_queues_outgrow_the_solver_s_narrow_words():
+    rates = np.zeros((100, 100))
+    rates[0, 1:3] = 1
+    keys = {"matrix": rates, "arrivals": "poisson", "load": 100, "queue_limit": "none"}
+    scenario = INSTANT.replace(keys, tors=100, gamma=1 - 1e-7, monitor_period=99, duration=50_000)
+    with no_arbiter_of_amw:
+        expected = outcome(Emulation(scenario))
+    with mock.patch("optinet.policies.maxweight.workspace_for", wraps=workspace_for) as asked:
+        assert outcome(Emulation(scenario)) == expected
+    assert max(call.args[1] for call in asked.call_args_list) > 10**6
 
 
 @pytest.mark.parametrize("name", ARBITERS)
@@ -73,13 +129,17 @@ class Stubborn(Tassiulas):
         return np.array([[1, 0, 0, 0]])
 
 
-def patched():
-    policy = ISlip()
+def patched(kind=ISlip):
+    policy = kind()
     policy.decide = lambda report: [1, 0, 3, 2]
     return policy
 
 
-@pytest.mark.parametrize("make", [Mixed, Stubborn, patched])
+def amw_with_a_patched_base():
+    return Adaptive(base=patched(MaxWeight))
+
+
+@pytest.mark.parametrize("make", [Mixed, Stubborn, patched, amw_with_a_patched_base])
 @pytest.mark.parametrize("load", [0.002, 0.6])
 def test_no_short_cut_passes_over_a_user_s_change_to_a_built_in_policy(make, load):
     scenario = INSTANT.replace(policy=make(), load=load)
@@ -101,53 +161,59 @@ def test_a_run_that_dies_in_a_stretch_keeps_its_log():
     assert len(result.log) == result.reconfigurations > 900
 
 
-@settings(max_examples=60)
+@settings(max_examples=80)
 @given(
-    st.fixed_dictionaries(
+    amw_keys
+    | st.fixed_dictionaries(
         {
             "policy": st.sampled_from(ARBITERS),
             "monitor_period": st.sampled_from([1, 1, 3]),
             "reconfiguration": st.sampled_from(["full", "partial"]),
+            "reconfiguration_delay": st.sampled_from([0, 0, 2]),
             "load": st.sampled_from([0.05, 0.7]),
         }
     ),
-    st.lists(st.tuples(st.integers(0, 400), st.integers(0, 10)), max_size=8),
+    st.lists(st.tuples(st.integers(0, 100), st.integers(0, 12), st.booleans()), max_size=8),
 )
 def test_an_arbiter_changes_nothing_whatever_a_process_does(keys, steps):
-    def run(takes_every_sample):
-        emulation, seen = Emulation(INSTANT.replace(keys)), []
-        env = emulation.env
+    def run():
+        emulation, seen = Emulation(INSTANT.replace(keys, duration=500)), []
+        env, fabric = emulation.env, emulation.fabric
 
         def meddle():
-            for wait, action in steps:
+            for wait, action, is_late in steps:
                 yield env.timeout(wait)
                 if action < 3:
-                    setattr(emulation, list(KNOBS.values())[action], wait % 90)
+                    setattr(emulation, list(KNOBS.values())[action], wait % 30)
                     yield env.timeout(wait % 7)
                     setattr(emulation, list(KNOBS.values())[action], 0)
                 elif action == 3:
-                    emulation.policy = [*ARBITERS, "vfmw"][wait % 7]
+                    emulation.policy = [*ARBITERS, "vfmw", "amw", "amw"][wait % 9]
                 elif action == 4:
                     emulation.load = wait % 3 / 3
                 elif action == 5:
                     seen.append((yield emulation.inject(0, 2, wait % 50 + 1)))
                 elif action == 6:
-                    seen.append((yield emulation.fabric.next_lit).slot)
-                elif action == 7:
                     seen.append((yield emulation.tors[1].backlog_above(3)))
-                elif action == 8 and hasattr(emulation.policy, "depth"):
-                    emulation.policy.depth = wait % 20
-                elif action == 9:  # The sample of this slot is then over.
-                    yield env.timeout(0.5)
+                elif action == 7:
+                    for name, value in ("depth", wait % 20), ("gamma", (wait + 1) / 102):
+                        if hasattr(emulation.policy, name):
+                            setattr(emulation.policy, name, value)
+                else:
+                    yield env.timeout(is_late / 2)  # The sample of this slot may then be over.
+                    if action < 10:
+                        order = yield fabric.next_lit if action == 8 else fabric.next_dark
+                        seen.append((order.slot, order.plane))
                     seen.append(emulation.schedule.tolist())
-                    yield env.timeout(0.5)
+                    yield env.timeout(env.now % 1)
                 seen.append((env.now, emulation.schedule.tolist(), np.sum(emulation.queues)))
 
         env.process(meddle())
-        if takes_every_sample:
-            watch(emulation, lambda: emulation.monitor.next_report)
-        elif len(steps) % 2:
+        if len(steps) % 2:
             keep_history_short(emulation, 170)
-        return outcome(emulation), seen
+        return outcome(emulation), emulation.result().duty_cycle, seen
 
-    assert run(takes_every_sample=False) == run(takes_every_sample=True)
+    with no_short_cuts:
+        expected = run()
+    with soon:
+        assert run() == expected

@@ -130,16 +130,13 @@ def test_a_policy_may_weigh_by_logarithms(kind):
     assert result.departed > 0.8 * result.arrived
 
 
-def test_no_kernel_leaves_its_arrays(request):
-    """Runs this file's properties again with numba's bounds checks, which need their own cache."""
-    cache = request.config.cache.mkdir("numba-bounds-checked")
-    environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(cache)}
-    environment["NUMBA_OPT"] = "0"  # Optimising would take far longer than running.
+def test_no_kernel_leaves_its_arrays():
+    """Runs this file's properties again as plain Python, which checks every index."""
     line = [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", __file__]
     done = subprocess.run(
         [*line, "-k", "test_any or scipy"],
         cwd=Path(__file__).parents[2],
-        env=environment,
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
         capture_output=True,
         text=True,
         check=False,

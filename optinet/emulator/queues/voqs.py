@@ -72,7 +72,7 @@ class Voqs:
         """It is told of each block of single packets that reports will show."""
         self.make_room: Callable[[], None] = lambda: self.totals.__setitem__("changes", 0)
         """Called when the journal should be cut short."""
-        self.arbitrate: Callable[[int], int] | None = None
+        self.arbitrate: Callable[[int, int], int] | None = None
         """While an arbiter sets the circuits, the kernel that runs it along with the queues."""
         self.flow_state: Flows | None = None
         self.routing: Routing | None = None
@@ -255,7 +255,7 @@ class Voqs:
     def _run_kernel(self, until: int) -> int:
         state, flows, packets, service = self.state, self.flow_state, self.packets, self.service
         if self.arbitrate is not None:
-            return self.arbitrate(until)
+            return self.arbitrate(until, until)
         if flows is None:
             return _advance_singles(state, None, packets, until)
         if service.is_plain:

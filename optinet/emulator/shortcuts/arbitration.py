@@ -1,135 +1,183 @@
-"""With Δm = Δc = Δr = 0 the control loop waits for nothing, so it needs no SimPy events.
+"""With Δm = Δc = 0 the scheduler waits for nothing, so it needs no SimPy events.
 
-The fabric is then an input-queued switch, and the policy is its *arbiter*. If the policy has a
-compiled form, the monitor sleeps through a stretch of slots, and the queue kernel asks the arbiter
-whenever it passes a sample. The stretch ends early if a process wants to watch or change anything.
+A policy that has a compiled form is then the *arbiter* of an input-queued switch. The monitor
+sleeps through a stretch of slots, and the queue kernel asks the arbiter whenever it passes a
+sample. The stretch ends early if a process wants to watch or change anything.
 """
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
 
+from optinet.emulator.controller import Scheduler
 from optinet.emulator.fabric import Order
 from optinet.emulator.network import Network
 from optinet.emulator.queues import kernel
+from optinet.emulator.shortcuts.amw import Amw
 from optinet.emulator.shortcuts.ceiling import ceiling
 from optinet.emulator.shortcuts.history import History
-from optinet.emulator.shortcuts.stretch import ORDERS, Stretch, advance_with_arbiter
+from optinet.emulator.shortcuts.stretch import ORDERS, TOO_HEAVY, Stretch, advance_with_arbiter
 from optinet.jit import pointer_to, specialised
+from optinet.policies.adaptive import amw_hysteresis
 from optinet.policies.arbiter import Arbiter
-from optinet.policies.base import Queues, has_arbiter
+from optinet.policies.base import has_arbiter
 from optinet.topology.crossbar import Crossbar
 
-_SHORTEST_STRETCH = 32
+_SAMPLES_FIRST = 32  # A shorter spell does not repay the handing over.
 _MOST_QUEUES_READ = 2**22  # In one stretch, since Ctrl-C has to wait for its end.
+_MOST_SAMPLES = 2**16  # Each takes a row of the log for each plane.
+_MOST_TORS_OF_AMW = 128  # With more, its lookahead is as quick.
 
 
 class Arbitration:
+    """A stretch is as long as the busy spell before it, so little is lost if that spell ends."""
+
     def __init__(self, network: Network, history: History) -> None:
-        voqs, links, controller = network.voqs, network.links, network.controller
+        voqs, controller = network.voqs, network.controller
         self._clock, self._voqs, self._controller = network.clock, voqs, controller
         self._monitor, self._switching = network.monitor, network.switching
         self._timing, self._history = network.timing, history
-        self._scheduler = controller.schedulers[0]
-        self._is_plain_crossbar = type(links.intact) is Crossbar and voqs.service.is_plain
-        self._longest_gap = min(4 + 2**17 // voqs.lengths.size, 128)
-        """A lookahead that skips more slots at a time is quicker than an arbiter."""
-        self._busy_since = 0
-        """Since this slot, samples have been needed with no longer gap between them."""
-        self._busy_until = 0
-        """A sample after this slot begins a new busy spell."""
-        self._under_way: tuple[Arbiter, Stretch] | None = None
+        self._schedulers = controller.schedulers
+        self._is_crossbar = type(network.links.intact) is Crossbar
+        self._turns_for_a_sample = min(4 + 2**17 // voqs.lengths.size, 128)
+        """An arbiter takes so many turns in the time that the processes need for one sample."""
+        self._busy_since = self._busy_until = self._samples = 0
+        """The busy spell: its first and its last slot, and the samples that were needed in it."""
+        self._slots_for_a_turn = 1
+        self._under_way: tuple[Arbiter, Stretch, int] | None = None
         self._loops: dict[Any, Callable[..., int]] = {}
         self.meet_policy()
 
     def meet_policy(self) -> None:
-        self.has_arbiter = self._is_plain_crossbar and has_arbiter(self._scheduler.policy)
+        lengths, policy = self._voqs.lengths, self._schedulers[0].policy
+        rule, *other_rules = {amw_hysteresis(each.policy) for each in self._schedulers}
+        self.is_amw = self._is_crossbar and rule is not None and not other_rules
+        """Whether every plane runs the same plain AMW on a crossbar."""
+        self._amw = None
+        if rule and self.is_amw and len(lengths) <= _MOST_TORS_OF_AMW:
+            self._amw = Amw(*rule, np.empty_like(lengths), np.empty((3, len(lengths)), np.int32))
+        self.has_arbiter = self._is_crossbar and self._voqs.service.is_plain and has_arbiter(policy)
+        self.has_arbiter &= self._amw is not None or (rule is None and len(self._schedulers) == 1)
 
     def begin(self) -> int | None:
-        """Call this after a sample. If a stretch begins, returns the first sample after it."""
-        first = self._monitor.next_slot
-        if self._clock.now > self._busy_until:
-            self._busy_since = first
-        self._busy_until = first + self._longest_gap
-        # Each stretch is as long as all before it, so little is lost if the network falls quiet.
-        slots = first - self._busy_since
-        if slots < _SHORTEST_STRETCH or not self._waits_for_nothing():
+        """Call this after a sample. If a stretch begins, it returns the stretch's last sample."""
+        voqs, now, period = self._voqs, self._clock.now, self._monitor.period
+        if now > self._busy_until and self._amw is None:
+            self._end_spell()
+        self._samples, self._busy_until = self._samples + 1, now + self._turns_for_a_sample + period
+        if self._samples <= _SAMPLES_FIRST or not self._waits_for_nothing():
             return None
-        turns, bound = self._turns_within(slots)
-        if not turns:
+        slots = self._slots_for_a_turn * period * _MOST_QUEUES_READ // voqs.lengths.size
+        slots, largest = min(slots, now - self._busy_since, _MOST_SAMPLES * period), 0
+        if self._amw is None:  # AMW's arbiter is replaced if the queues outgrow it.
+            bound, last = ceiling(voqs, self._history.recent_packets, voqs.lengths, now, slots)
+            slots, largest = min(slots, last - now), int(bound.max())
+        if not (samples := slots // period):
             return None
-        if (arbiter := self._scheduler.policy._arbiter(bound, first, turns)) is None:
-            self._busy_since = first  # It would be a waste to ask again at once.
+        if (arbiter := self._schedulers[0].policy._arbiter(largest, now + period, samples)) is None:
+            self._end_spell()
             return None
-        self._hand_over(arbiter, first, turns)
-        end = first + turns * self._monitor.period
-        self._busy_until = end + self._longest_gap
-        return end
+        self._hand_over(arbiter, samples)
+        self._busy_until += samples * period
+        return now + samples * period
 
-    def end(self, is_early: bool) -> None:
-        """Put the processes where they would be, had they taken each sample before this slot."""
-        if self._under_way is None:
-            return
-        if not self._clock.has_failed:
-            self._voqs.advance(self._clock.now)
-        (arbiter, stretch), self._under_way, self._voqs.arbitrate = self._under_way, None, None
-        next_sample, turns, orders = stretch.counts.tolist()
+    def end(self, is_early: bool) -> bool:
+        """Put the processes where they would be, had they taken each sample that was due.
+
+        Returns whether the next stretch should follow at once.
+        """
+        voqs, monitor, clock = self._voqs, self._monitor, self._clock
+        if self._under_way is None or voqs.arbitrate is None:
+            return False
+        open_slot = voqs.now
+        if not clock.has_failed:
+            voqs.advance(clock.now)
+            voqs.arbitrate(clock.now, open_slot := clock.first_open_slot)
+        (arbiter, stretch, began), self._under_way, voqs.arbitrate = self._under_way, None, None
+        turns, orders = stretch.counts.tolist()
         arbiter.hand_back(turns)
-        self._monitor.next_slot = next_sample
-        self._monitor.newest = self._scheduler.counted_to = next_sample - stretch.period
-        if is_early:
-            self._busy_until = -1
-        if orders:
-            self._switching.log_instant_orders(*stretch.log[:orders].T)
-            slot, old, new = stretch.log[orders - 1].tolist()
-            order = Order(stretch.schedule, {}, 0, slot, slot, old, new, slot=slot, lit=slot)
-            self._controller.note_order(self._scheduler, order)
-            self._scheduler.fabric.in_force = order
+        monitor.next_slot = max(open_slot + -open_slot % stretch.period, monitor.next_slot)
+        monitor.newest = monitor.next_slot - stretch.period
+        self._switching.log_prompt_orders(stretch.log[:orders], stretch.reconfiguration_delay)
+        for scheduler in self._schedulers:
+            self._hand_back(scheduler, stretch, open_slot)
+        self._slots_for_a_turn = max((open_slot - began) // (stretch.period * (turns + 1)), 1)
+        has_paid = turns <= (orders + 1) * self._turns_for_a_sample * len(self._schedulers)
+        if is_early or (self._amw and not has_paid):
+            self._end_spell()
+        return has_paid and not is_early
 
     @property
     def is_under_way(self) -> bool:
         return self._under_way is not None
 
+    def _end_spell(self) -> None:
+        self._busy_since, self._samples, self._slots_for_a_turn = self._clock.now, 0, 1
+
     def _waits_for_nothing(self) -> bool:
-        monitor, scheduler, now = self._monitor, self._scheduler, self._clock.now
-        if not self._timing.is_instant:
+        voqs, monitor, timing, now = self._voqs, self._monitor, self._timing, self._clock.now
+        is_delivered = monitor.newest == now > monitor.not_before and monitor.newest_rows is None
+        is_watched = voqs.has_awaited_flows or self._switching.listeners
+        if not (timing.is_prompt and is_delivered) or is_watched or (self._amw and voqs.flow_state):
             return False
-        is_watched = self._voqs.has_awaited_flows or bool(self._switching.listeners)
-        has_just_decided = scheduler.counted_to == now and scheduler.busy_slots == 0
-        is_in_force = scheduler.orders[-1] is scheduler.fabric.in_force and scheduler.fabric.is_lit
-        is_delivered = monitor.newest_rows is None and monitor.not_before < now
-        is_plain = not (is_watched or self._clock.keeps_zero_waits)
-        return is_plain and has_just_decided and is_in_force and is_delivered
+        has_just_decided = any(scheduler.counted_to == now for scheduler in self._schedulers)
+        return has_just_decided and all(map(self._is_at_rest, self._schedulers))
 
-    def _turns_within(self, slots: int) -> tuple[int, Queues]:
-        """How many samples a stretch of at most `slots` can take, and a ceiling on their queues."""
-        voqs, period = self._voqs, self._monitor.period
-        slots = min(slots, period * _MOST_QUEUES_READ // voqs.lengths.size)
-        bound, last_covered = ceiling(
-            voqs, self._history.recent_packets, voqs.lengths, voqs.now, slots
+    def _is_at_rest(self, scheduler: Scheduler) -> bool:
+        """Whether nobody waits for this plane, and all its ports light up together."""
+        fabric, timing = scheduler.fabric, self._timing
+        signals = self._controller.reported, scheduler.ordered, fabric.dark, fabric.lit
+        if scheduler.busy_slots != 0 or any(signal.is_awaited for signal in signals):
+            return False
+        if timing.partial_reconfiguration and (timing.reconfiguration_delay or not fabric.is_lit):
+            return False
+        return scheduler.orders[-1] is fabric.in_force
+
+    def _hand_over(self, arbiter: Arbiter, samples: int) -> None:
+        voqs, switching, planes = self._voqs, self._switching, len(self._schedulers)
+        schedules, earlier_orders = self._controller.last_orders.copy(), switching.reconfigurations
+        stretch = Stretch(
+            queues=voqs.lengths,
+            period=self._monitor.period,
+            reconfiguration_delay=self._timing.reconfiguration_delay,
+            schedules=schedules,
+            lit=np.array([scheduler.orders[-1].lit for scheduler in self._schedulers]),
+            needs_from=np.full(planes, self._monitor.next_slot),
+            proposal=schedules[0].copy(),
+            counts=np.zeros(2, dtype=np.int64),
+            log=np.empty((samples * planes, 4), dtype=np.int64),
         )
-        return min(last_covered - voqs.now, slots) // period, bound
+        loop = self._loop(arbiter, stretch)
 
-    def _hand_over(self, arbiter: Arbiter, first: int, turns: int) -> None:
-        voqs, switching, schedule = self._voqs, self._switching, self._scheduler.orders[-1].schedule
-        counts, log = np.array([first, 0, 0]), np.empty((turns, 3), dtype=np.int64)
-        period, earlier_orders = self._monitor.period, switching.reconfigurations
-        stretch = Stretch(voqs.lengths, period, schedule.copy(), schedule.copy(), counts, log)
-        kind = arbiter.choose, numba.typeof(arbiter.memory), voqs.flow_state is None
-        if kind not in self._loops:
-            choose = pointer_to(arbiter.choose, arbiter.memory, voqs.lengths, 0, schedule)
-            advance = pointer_to(kernel.advance, voqs.state, voqs.flow_state, voqs.packets, 0)
-            self._loops[kind] = partial(specialised(advance_with_arbiter), choose, advance)
-        loop = self._loops[kind]
-
-        def arbitrate(until: int) -> int:
-            changes = loop(
-                arbiter.memory, stretch, voqs.state, voqs.flow_state, voqs.packets, until
-            )
-            switching.reconfigurations = earlier_orders + int(counts[ORDERS])
+        def arbitrate(until: int, open_slot: int) -> int:
+            nonlocal loop
+            arguments = voqs.state, voqs.flow_state, voqs.packets, until, open_slot
+            while (changes := loop(*arguments)) == TOO_HEAVY:
+                wider = self._schedulers[0].policy._arbiter(int(voqs.lengths.max()), voqs.now, 0)
+                loop = self._loop(cast(Arbiter, wider), stretch)
+            switching.reconfigurations = earlier_orders + int(stretch.counts[ORDERS])
             return changes
 
-        self._under_way, voqs.arbitrate = (arbiter, stretch), arbitrate
+        self._under_way, voqs.arbitrate = (arbiter, stretch, self._clock.now), arbitrate
+
+    def _loop(self, arbiter: Arbiter, stretch: Stretch) -> Callable[..., int]:
+        voqs, memory = self._voqs, arbiter.memory
+        kind = arbiter.choose, numba.typeof(memory), self._amw is None, voqs.flow_state is None
+        if kind not in self._loops:
+            choose = pointer_to(arbiter.choose, memory, voqs.lengths, stretch.proposal)
+            advance = pointer_to(kernel.advance, voqs.state, voqs.flow_state, voqs.packets, 0)
+            self._loops[kind] = partial(specialised(advance_with_arbiter), choose, advance)
+        return partial(self._loops[kind], memory, self._amw, stretch)
+
+    def _hand_back(self, scheduler: Scheduler, stretch: Stretch, open_slot: int) -> None:
+        order, log = scheduler.orders[-1], stretch.log[: stretch.counts[ORDERS]]
+        if len(rows := log[log[:, 3] == order.plane]):
+            slot, old, new, plane = rows[-1].tolist()
+            order = Order(stretch.schedules[plane], {}, plane, slot, slot, old, new, slot=slot)
+            order.lit = slot + stretch.reconfiguration_delay
+            self._controller.note_order(scheduler, order)
+        scheduler.fabric.take_over(order, open_slot)
+        scheduler.counted_to, scheduler.needs_from = self._monitor.newest, 0

@@ -11,7 +11,7 @@ due meanwhile are judged from the history, and one that is needed travels for th
 If the rows of a report travel apart, the policy looks ahead from the oldest row that it holds. The
 monitor then pauses until a row that may matter can arrive, and makes up for the pause in one go.
 
-With no delay at all, the monitor may also leave a stretch of samples to an `Arbitration`.
+With Δm = Δc = 0, the monitor may also leave a stretch of samples to an `Arbitration`.
 """
 
 from collections.abc import Generator
@@ -26,7 +26,6 @@ from optinet.emulator.network import Network
 from optinet.emulator.queues.state import NEVER
 from optinet.emulator.sampling import Sampler
 from optinet.emulator.shortcuts.arbitration import Arbitration
-from optinet.emulator.shortcuts.dry_run import DryRun
 from optinet.emulator.shortcuts.history import History
 from optinet.emulator.shortcuts.lookahead import Lookahead
 from optinet.policies.base import Queues, WaitingFlows
@@ -58,7 +57,6 @@ class Skipper(Sampler):
             Lookahead(network, scheduler, self._history)
             for scheduler in self._controller.schedulers
         ]
-        self._dry_run = DryRun(network, self._history)
         self._arbitration, self._alarm = Arbitration(network, self._history), Alarm(network.clock)
         self._controller.on_order, self._voqs.make_room = self._note_order, self._forget
         self._voqs.on_packets = self._history.note_packets
@@ -76,10 +74,11 @@ class Skipper(Sampler):
     def next_sample(self) -> Generator[simpy.Event, Any, int]:
         """Wait until the next sample that may matter is due, and return its slot."""
         monitor, clock, sleep = self._monitor, self._clock, self._alarm.sleep
-        if self._arbitration.has_arbiter and (end := self._arbitration.begin()) is not None:
+        while self._arbitration.has_arbiter and (end := self._arbitration.begin()) is not None:
             self._skipped_from = None
             yield sleep(end, Phase.SAMPLE)
-            self._arbitration.end(is_early=False)
+            if not self._arbitration.end(is_early=False):
+                break
         while True:
             if monitor.newest_rows is not None and (last := self._pause(monitor.newest_rows)):
                 yield sleep(last, Phase.SAMPLE)
@@ -106,7 +105,7 @@ class Skipper(Sampler):
     def queues(self, slots: int | Integers) -> Queues:
         """AMW only reads the lengths, so it needs no copy unless a user's code sees its report."""
         is_seen = self._has_jitter_function or self._controller.reported.is_awaited
-        is_lent = self._dry_run.is_amw_on_crossbar and not is_seen
+        is_lent = self._arbitration.is_amw and not is_seen
         if is_lent and isinstance(slots, int) and slots >= self._voqs.now:
             return self._history.peek(slots)
         return self._history.read(slots)
@@ -127,7 +126,6 @@ class Skipper(Sampler):
             for lookahead in self._lookaheads:
                 lookahead.meet_policy()
             self._arbitration.meet_policy()
-            self._dry_run.meet_policy()
         for scheduler in self._controller.schedulers:
             scheduler.needs_from = min(scheduler.needs_from, slot)
         if self._skipped_from is not None and self._needed > max(slot, self._skipped_from):
@@ -182,9 +180,8 @@ class Skipper(Sampler):
             self._monitor.resume_rows(self._monitor.newest_rows)
 
     def _note_order(self, order: Order) -> None:
-        if not self._dry_run.note_order():
-            for lookahead in self._lookaheads:
-                lookahead.note_order(order)
+        for lookahead in self._lookaheads:
+            lookahead.note_order(order)
 
     def _forget(self) -> None:
         self._history.forget(*self._monitor.samples_needed())
@@ -230,8 +227,6 @@ class Skipper(Sampler):
         for times in self._busy:
             if not times.stride or times.scheduler.later_steps:
                 return False
-        if self._dry_run.needs(self._slot):
-            return False
         needed = NEVER
         for lookahead in self._lookaheads:
             needed = min(needed, lookahead.first_needed(self._slot, self._decision))

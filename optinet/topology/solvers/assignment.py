@@ -22,6 +22,7 @@ from optinet.topology.solvers.tight_pairs import (
 
 _SHORT_QUEUE = 16  # Smaller weights change so much between solves that old prices mislead.
 _NARROW_PROFIT = 2**27  # An int32 then holds any sum of prices and profits that is needed.
+NARROW_BOUND = 2**30 - 1  # The largest weight that `dual_bound` takes with rows of int32.
 _MANY_ROWS = 24  # A pass over all the pairs is quicker than a path for each of so many rows.
 
 
@@ -64,7 +65,7 @@ class Assignment:
         self._profit_per_weight = 1.0
         rows: Weights = np.zeros((3, len(allowed)))
         self._scratch: dict[Any, list[tuple[Weights, float]]] = {
-            INT64: [(rows.astype(np.int32), 2**30 - 1), (rows.astype(np.int64), 2**50)],
+            INT64: [(rows.astype(np.int32), NARROW_BOUND), (rows.astype(np.int64), 2**50)],
             rows.dtype: [(rows, 1e300)],
         }
         """For `bound`, by the type of the weights: rows, and the largest weight that fits them."""
