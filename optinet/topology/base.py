@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optinet.errors import InputError
-from optinet.jit import kernel
+from optinet.jit import hot_kernel
 from optinet.topology.schedule import (
     IDLE,
     Schedule,
@@ -92,7 +92,7 @@ class Topology(ABC):
                 f"fabric: `allowed` has the shape {self.allowed.shape}; make it "
                 f"{self.tors}×{self.tors}"
             )
-        src = _first_fault(schedule, self.allowed)
+        src = _first_fault(schedule, self.allowed, np.zeros(self.tors, dtype=np.bool_))
         if src == IDLE:
             return schedule
         dst, sender = int(schedule[src]), self.names[src]
@@ -157,10 +157,9 @@ class Topology(ABC):
         return ""
 
 
-@kernel
-def _first_fault(schedule: Schedule, allowed: NDArray[np.bool_]) -> int:
+@hot_kernel
+def _first_fault(schedule: Schedule, allowed: NDArray[np.bool_], heard: NDArray[np.bool_]) -> int:
     """The first ToR whose circuit keeps `schedule` from being a matching of allowed pairs."""
-    heard = np.zeros(len(schedule), dtype=np.bool_)
     for src, dst in enumerate(schedule):
         if dst == IDLE:
             continue

@@ -10,7 +10,7 @@ from optinet.compiler import by_reference
 from optinet.emulator.controller import fill_shares
 from optinet.emulator.queues.kernel import first_arrival
 from optinet.emulator.queues.state import Packets
-from optinet.jit import inlined
+from optinet.jit import inlined, pointer_to
 from optinet.policies.adaptive import amw_threshold, safe_amw_weight
 from optinet.policies.base import Queues
 from optinet.topology.schedule import IDLE, Schedule, weight_or_nan
@@ -24,8 +24,17 @@ if TYPE_CHECKING:
 class Amw(NamedTuple):
     gamma: float
     delta: float
-    shares: Queues
+    dual_bound: Callable[..., float]
     scratch: NDArray[np.int32]
+    fill_shares: Callable[..., None]
+    shares: Queues
+
+    @classmethod
+    def of(cls, gamma: float, delta: float, work: Workspace, stretch: "Stretch") -> "Amw":
+        shares, scratch = stretch.queues.copy(), np.empty((3, len(stretch.queues)), np.int32)
+        bound = pointer_to(dual_bound, shares, work.prices, 1.0, scratch, NARROW_BOUND)
+        share = pointer_to(fill_shares, shares, shares, stretch.schedules, 0)
+        return cls(gamma, delta, bound, scratch, share, shares)
 
 
 @inlined
@@ -47,9 +56,9 @@ def propose(
     dark = max(stretch.lit[plane] - slot, 0)
     if len(stretch.lit) > 1:  # Another plane may serve the same VOQs while this one is dark.
         seen, dark = amw.shares, 0
-        fill_shares(seen, stretch.queues, stretch.schedules, plane)
-    rival = dual_bound(seen, work.prices, len(seen) + 1.0, amw.scratch, NARROW_BOUND)
-    wait = _slots_kept(amw, seen, current, rival, dark, packets, slot)
+        amw.fill_shares(seen, stretch.queues, stretch.schedules, plane)
+    rival = amw.dual_bound(seen, work.prices, len(seen) + 1.0, amw.scratch, NARROW_BOUND)
+    wait = _slots_kept(amw, seen, current, rival, dark, packets, slot) if rival >= 0 else 0
     if not wait:
         if not solve(work, seen, proposal):
             return seen, 0

@@ -56,9 +56,8 @@ class Arbitration:
         rule, *other_rules = {amw_hysteresis(each.policy) for each in self._schedulers}
         self.is_amw = self._is_crossbar and rule is not None and not other_rules
         """Whether every plane runs the same plain AMW on a crossbar."""
-        self._amw = None
-        if rule and self.is_amw and len(lengths) <= _MOST_TORS_OF_AMW:
-            self._amw = Amw(*rule, np.empty_like(lengths), np.empty((3, len(lengths)), np.int32))
+        self._amw = rule if self.is_amw and len(lengths) <= _MOST_TORS_OF_AMW else None
+        """Its γ and δ, if it is to run as an arbiter."""
         self.has_arbiter = self._is_crossbar and self._voqs.service.is_plain and has_arbiter(policy)
         self.has_arbiter &= self._amw is not None or (rule is None and len(self._schedulers) == 1)
 
@@ -165,12 +164,13 @@ class Arbitration:
 
     def _loop(self, arbiter: Arbiter, stretch: Stretch) -> Callable[..., int]:
         voqs, memory = self._voqs, arbiter.memory
-        kind = arbiter.choose, numba.typeof(memory), self._amw is None, voqs.flow_state is None
+        kind = arbiter.choose, numba.typeof(memory), self._amw, voqs.flow_state is None
         if kind not in self._loops:
             choose = pointer_to(arbiter.choose, memory, voqs.lengths, stretch.proposal)
             advance = pointer_to(kernel.advance, voqs.state, voqs.flow_state, voqs.packets, 0)
-            self._loops[kind] = partial(specialised(advance_with_arbiter), choose, advance)
-        return partial(self._loops[kind], memory, self._amw, stretch)
+            amw = self._amw and Amw.of(*self._amw, memory, stretch)
+            self._loops[kind] = partial(specialised(advance_with_arbiter), choose, advance, amw)
+        return partial(self._loops[kind], memory, stretch)
 
     def _hand_back(self, scheduler: Scheduler, stretch: Stretch, open_slot: int) -> None:
         order, log = scheduler.orders[-1], stretch.log[: stretch.counts[ORDERS]]

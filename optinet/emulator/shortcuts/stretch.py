@@ -39,8 +39,8 @@ class Stretch(NamedTuple):
 def advance_with_arbiter(
     choose: Callable[[Any, Queues, Schedule], Any],
     advance: Callable[[State, Flows | None, Packets, int], int],
-    memory: Any,
     amw: Amw | None,
+    memory: Any,
     stretch: Stretch,
     state: State,
     flows: Flows | None,

@@ -74,7 +74,7 @@ class Assignment:
         """The heaviest schedule. Fractional weights count to 2^-47·N of the largest."""
         weights = as_matrix(weights, len(self._allowed))
         if weights.dtype == INT64:
-            self._profit_per_weight = len(weights) + 1
+            self._profit_per_weight = len(weights) + 1.0
         else:
             weights = self._as_integers(weights)
         # The kernel notices unusual weights in a pass that it has to make anyway.
@@ -95,7 +95,7 @@ class Assignment:
 
     def workspace_for(self, largest: int) -> Workspace | None:
         """What `solve_into` needs, if it is sure to succeed on whole weights up to `largest`."""
-        self._profit_per_weight = len(self._allowed) + 1
+        self._profit_per_weight = len(self._allowed) + 1.0
         # `solve_into` judges the weights by the highest bit that any of them has.
         while 2 * largest > _largest_weight(self.workspace.profits):
             if not self._widen():
