@@ -21,7 +21,7 @@ STALE = {"monitor_delay": "20 us", "monitor_period": "1 us", "compute_delay": "5
 PREDICTING = {"predict": True, "load": 0.3, "monitor_delay": "100 us", "monitor_period": "1 us"}
 FACEBOOK = released.ROOT.parent / "shared" / "data" / "traces" / "FB2010-1Hr-150-0.txt"
 CASES = {
-    "the defaults, N = 100": ({}, 1_000_000),
+    "the defaults, N = 100": ({}, 4_000_000),
     "N = 1,000": ({"tors": 1000}, 50_000),
     "8 planes, N = 16": ({"tors": 16, "planes": 8, "arrivals": "poisson"}, 50_000),
     "Δm = 20 µs, period 1 µs, Δc = 5 µs": (STALE, 500_000),
@@ -102,10 +102,13 @@ def whole_trace(old_root, file):
 
 def first_runs(old_root, cases):
     for name, keys in cases.items():
-        with tempfile.TemporaryDirectory() as empty:
-            cache = {"NUMBA_CACHE_DIR": empty}
-            with worker(old_root, **cache) as old, worker(released.ROOT, **cache) as new:
-                show(f"the first run, {name}", [(old(keys, 20_000), new(keys, 20_000))])
+        rounds = [(first_run(old_root, keys), first_run(released.ROOT, keys)) for _ in range(3)]
+        show(f"the first run, {name}", rounds)
+
+
+def first_run(root, keys):
+    with tempfile.TemporaryDirectory() as empty, worker(root, NUMBA_CACHE_DIR=empty) as run:
+        return run(keys, 20_000)
 
 
 @contextmanager
