@@ -81,6 +81,7 @@ def traces(file, flows):
         return 1 / speed(lambda: optinet.run(optinet.Scenario(trace=file)), 1)
 
     seconds(10)
+    seconds(flows, size=1000)  # Such queues need a wider solver, which must not be compiled later.
     plain = seconds(flows)
     print(f"AMW on a trace of {flows:,} flows among 32 ToRs: {plain:.1f} s")
     print(f"  flows 1,000 times larger: {seconds(flows, size=1000) / plain:.2f} × that")
