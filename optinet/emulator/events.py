@@ -6,6 +6,7 @@ from collections.abc import Generator
 from enum import IntEnum
 from math import ceil
 from operator import itemgetter
+from types import SimpleNamespace
 from typing import Any, Generic, TypeVar
 
 import simpy
@@ -56,7 +57,8 @@ class SlotClock:
         """Whether a wait of no slots needs its timeout, since something may happen during it."""
         self.has_failed = False
         """Whether an error has ended the run. The VOQs then stay as they are."""
-        self._last_sampled: float = -1
+        self._sampled = vars(env).setdefault("_optinet_sampled", SimpleNamespace(time=-1))
+        """It is kept in `env`, since another network's event also shows that a sample is over."""
 
     @property
     def now(self) -> int:
@@ -66,11 +68,11 @@ class SlotClock:
     def first_open_slot(self) -> int:
         """The first slot whose sample is still to come."""
         now = self.env.now
-        return ceil(now) if now > self._last_sampled else int(now) + 1
+        return ceil(now) if now > self._sampled.time else int(now) + 1
 
     def pass_sample(self, _: object = None) -> None:
         """The time for the present slot's sample has come, whether or not one is taken."""
-        self._last_sampled = self.env.now
+        self._sampled.time = self.env.now
 
     def until(self, slot: int, phase: int) -> SlotTimeout:
         return SlotTimeout(self, slot, phase)

@@ -115,7 +115,7 @@ class Fabric:
             order, dark_ports = yield from self._waits.receive()
             if order is not self.in_force and not self._outlasts_later_orders(dark_ports):
                 continue
-            if dark_ports is not None and self._voqs.arbitrate is None:
+            if dark_ports is not None and self._voqs.arbitrate is None:  # Or the kernel does it.
                 self._light_up(order)
             if self._voqs.service.relay_room:
                 self._waits.send(_Wait(order, None), self._begin_relay_round())
@@ -142,7 +142,7 @@ class Fabric:
             self.dark.fire(order.copy())
 
     def take_over(self, order: Order, open_slot: int) -> None:
-        """The queue kernel has carried out the orders, and lit them, in the slots before this."""
+        """The queue kernel has carried out the orders, and lit them, before `open_slot`."""
         assert order.lit is not None
         if order.lit < open_slot:
             self._lit_through = max(self._lit_through, order.lit)

@@ -5,6 +5,7 @@ from unittest import mock
 import literal
 import numpy as np
 import pytest
+import simpy
 from helpers import write_trace
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -15,6 +16,7 @@ from optinet import Emulation, Scenario
 from optinet.emulator.controller import Controller
 from optinet.emulator.queues.memory import OutOfRoom
 from optinet.emulator.sampling import Sampler
+from optinet.emulator.shortcuts.arbitration import _SAMPLES_FIRST
 from optinet.policies import Adaptive, ISlip, MaxWeight, Tassiulas
 from optinet.policies.maxweight import workspace_for
 
@@ -36,6 +38,7 @@ amw_keys = st.fixed_dictionaries(
         "queue_limit": st.sampled_from(["none", "none", 9]),
         "reconfiguration_delay": st.integers(0, 12),
         "monitor_period": st.sampled_from([1, 1, 3]),
+        "propagation_delay": st.sampled_from([0, 0, 4]),
         "seed": st.integers(0, 999),
     }
 )
@@ -159,6 +162,43 @@ def test_a_run_that_dies_in_a_stretch_keeps_its_log():
     emulation.run()
     result = emulation.result()
     assert len(result.log) == result.reconfigurations > 900
+
+
+@pytest.mark.parametrize("name", ["amw", "maxweight"])
+def test_a_process_can_read_the_flows_of_the_report_that_begins_a_stretch(name):
+    def run():
+        emulation, seen = Emulation(INSTANT.replace(policy=name, reconfiguration_delay=5)), []
+
+        def look():
+            for _ in range(_SAMPLES_FIRST):
+                report = yield emulation.monitor.next_report
+            seen.append(report.flows.tolist())
+
+        emulation.env.process(look())
+        return outcome(emulation), seen
+
+    with no_short_cuts:
+        expected = run()
+    assert run() == expected
+
+
+def test_an_arbiter_keeps_up_with_another_network_in_its_environment():
+    def run():
+        env, scenario = simpy.Environment(), INSTANT.replace(reconfiguration_delay=3, gamma=0.5)
+        first, second = (Emulation(scenario.replace(seed=seed), env=env) for seed in (1, 2))
+
+        def operator():
+            while True:
+                yield env.timeout(100)
+                yield first.fabric.next_lit
+                second.reconfiguration_delay = env.now % 5
+
+        env.process(operator())
+        return outcome(first), outcome(second)
+
+    with no_short_cuts:
+        expected = run()
+    assert run() == expected
 
 
 @settings(max_examples=80)

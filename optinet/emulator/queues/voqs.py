@@ -79,7 +79,7 @@ class Voqs:
         self.has_direct = np.zeros((0, 0), dtype=np.bool_)
         """The pairs that the policy can give a circuit. The router sets it."""
         self.flow_count = 0
-        self.has_awaited_flows = False
+        self.has_flow_source = self.has_awaited_flows = False
         self.is_fifo = service.discipline == FIFO
         self._plane_ports = list(self.state.ports)
         self._coflow_sources: dict[int, int] = {}
@@ -117,7 +117,7 @@ class Voqs:
             if not first_queue:
                 self.on_packets(self.packets)
             return
-        flows = self._require_flows()
+        flows, self.has_flow_source = self._require_flows(), True
         row = flows.next_rows[source]
         while row != NONE:
             flows.table["start"][row], row = NEVER, flows.table["next"][row]

@@ -43,7 +43,10 @@ class Arbitration:
         self._schedulers = controller.schedulers
         self._is_crossbar = type(network.links.intact) is Crossbar
         self._turns_for_a_sample = min(4 + 2**17 // voqs.lengths.size, 128)
-        """An arbiter takes so many turns in the time that the processes need for one sample."""
+        """An arbiter takes so many turns in the time that the processes need for one sample.
+
+        So a spell is over if the processes can skip more slots than that.
+        """
         self._busy_since = self._busy_until = self._samples = 0
         """The busy spell: its first and its last slot, and the samples that were needed in it."""
         self._slots_for_a_turn = 1
@@ -71,7 +74,7 @@ class Arbitration:
             return None
         slots = self._slots_for_a_turn * period * _MOST_QUEUES_READ // voqs.lengths.size
         slots, largest = min(slots, now - self._busy_since, _MOST_SAMPLES * period), 0
-        if self._amw is None:  # AMW's arbiter is replaced if the queues outgrow it.
+        if self._amw is None:  # AMW needs no `largest`, since it is replaced if it is outgrown.
             bound, last = ceiling(voqs, self._history.recent_packets, voqs.lengths, now, slots)
             slots, largest = min(slots, last - now), int(bound.max())
         if not (samples := slots // period):
@@ -105,8 +108,10 @@ class Arbitration:
             self._hand_back(scheduler, stretch, open_slot)
         self._slots_for_a_turn = max((open_slot - began) // (stretch.period * (turns + 1)), 1)
         has_paid = turns <= (orders + 1) * self._turns_for_a_sample * len(self._schedulers)
-        if is_early or (self._amw and not has_paid):
+        if (is_early and turns < _SAMPLES_FIRST) or (self._amw and not has_paid):
             self._end_spell()
+        elif is_early:  # The next one may be cut as short.
+            self._busy_since = began
         return has_paid and not is_early
 
     @property
@@ -120,7 +125,9 @@ class Arbitration:
         voqs, monitor, timing, now = self._voqs, self._monitor, self._timing, self._clock.now
         is_delivered = monitor.newest == now > monitor.not_before and monitor.newest_rows is None
         is_watched = voqs.has_awaited_flows or self._switching.listeners
-        if not (timing.is_prompt and is_delivered) or is_watched or (self._amw and voqs.flow_state):
+        if not (timing.is_prompt and is_delivered) or is_watched:
+            return False
+        if self._amw and voqs.has_flow_source:  # Its lookahead counts only single packets.
             return False
         has_just_decided = any(scheduler.counted_to == now for scheduler in self._schedulers)
         return has_just_decided and all(map(self._is_at_rest, self._schedulers))

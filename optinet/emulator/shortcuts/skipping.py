@@ -111,6 +111,8 @@ class Skipper(Sampler):
         return self._history.read(slots)
 
     def flows(self, slots: int | Integers) -> WaitingFlows:
+        if self._arbitration.is_under_way:  # Its loop may be compiled for a run with no flows.
+            self._stop_skipping()
         return self._history.flows(slots, slots)
 
     def invalidate(self, slot: int) -> None:

@@ -48,7 +48,10 @@ def advance_with_arbiter(
     until: int,
     open_slot: int,
 ) -> int:
-    """Like `advance`, which it calls between the samples. It takes those before `open_slot`."""
+    """Like `advance`, which it calls between the samples. It takes those before `open_slot`.
+
+    It may also return `TOO_HEAVY`, and can then be called again with a wider solver.
+    """
     lit, needs_from, proposal = stretch.lit, stretch.needs_from, stretch.proposal
     while state.totals[0].now < open_slot:
         slot, stop = state.totals[0].now, until
