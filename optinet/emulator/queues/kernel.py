@@ -212,13 +212,14 @@ def _push_while_room(state: State, voqs: Positions, first: int, end: int, slot: 
     """It stops at an arrival whose VOQ looks full, and returns how many came before that."""
     lengths, tails, pool, totals = state.lengths, state.tails, state.pool, state.totals[0]
     ahead, limit = np.uint64(min(_FETCH_AHEAD, (len(voqs) - end) // 2)), totals.limit
-    for index in range(np.uint64(first), np.uint64(end)):
+    for arrival in range(first, end):
+        index = np.uint64(arrival)
         voq, soon, later = voqs[index], voqs[index + ahead], voqs[index + ahead + ahead]
         prefetch(lengths, later)
         prefetch(tails, later)
         prefetch(pool, tails[soon])
         if lengths[voq] >= limit:
-            return as_int(index) - first
+            return arrival - first
         lengths[voq] += 1
         push(tails, pool, totals, voq, slot)
     return end - first
