@@ -51,7 +51,10 @@ class Recorder:
         self, clock: SlotClock, voqs: Voqs, switching: Switching, warmup: int | None
     ) -> None:
         self._clock, self._voqs, self._switching = clock, voqs, switching
-        self._warmup, self._totals = warmup, voqs.state.totals[["now", *Reading._fields[1:-1]]]
+        self._warmup = warmup
+        self._totals = voqs.state.totals[
+            ["now", "queue_slots", "arrived", "departed", "dropped", "dark_port_slots"]
+        ]
         self._spacing = 1
         self._readings = [self._read()]
         self.checkpoints = {0: self.checkpoint()}

@@ -57,7 +57,7 @@ def decisions(monkeypatch):
     return slots
 
 
-@settings(max_examples=30)
+@settings(max_examples=40)
 @given(cases(), st.sampled_from(ARBITERS), st.sampled_from([0, 0, 1, 3]))
 def test_an_arbiter_equals_the_literal_loop(tmp_path_factory, case, name, dark):
     keys = {key: value for key, value in case[0].items() if key in KEPT.split()}

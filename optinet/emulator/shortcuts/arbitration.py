@@ -51,7 +51,8 @@ class Arbitration:
         """The busy spell: its first and its last slot, and the samples that were needed in it."""
         self._slots_for_a_turn = 1
         self._under_way: tuple[Arbiter, Stretch, int] | None = None
-        self._loops: dict[Any, Callable[..., int]] = {}
+        self._last_loop: tuple[Any, Callable[..., int]] | None = None
+        """Its kind and its kernel. Only one is kept, since each γ has arrays of its own."""
         self.meet_policy()
 
     def meet_policy(self) -> None:
@@ -172,12 +173,12 @@ class Arbitration:
     def _loop(self, arbiter: Arbiter, stretch: Stretch) -> Callable[..., int]:
         voqs, memory = self._voqs, arbiter.memory
         kind = arbiter.choose, numba.typeof(memory), self._amw, voqs.flow_state is None
-        if kind not in self._loops:
+        if self._last_loop is None or self._last_loop[0] != kind:
             choose = pointer_to(arbiter.choose, memory, voqs.lengths, stretch.proposal)
             advance = pointer_to(kernel.advance, voqs.state, voqs.flow_state, voqs.packets, 0)
             amw = self._amw and Amw.of(*self._amw, memory, stretch)
-            self._loops[kind] = partial(specialised(advance_with_arbiter), choose, advance, amw)
-        return partial(self._loops[kind], memory, stretch)
+            self._last_loop = kind, partial(specialised(advance_with_arbiter), choose, advance, amw)
+        return partial(self._last_loop[1], memory, stretch)
 
     def _hand_back(self, scheduler: Scheduler, stretch: Stretch, open_slot: int) -> None:
         order, log = scheduler.orders[-1], stretch.log[: stretch.counts[ORDERS]]
